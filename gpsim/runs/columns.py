@@ -1,0 +1,109 @@
+"""Checks that turn a user's column into a clean array."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gpsim.core.arrays import Array
+from gpsim.errors import DataError, listed
+
+MOST_LEVELS = 30
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class Input:
+    """One input. Its values are held as floats: for a categorical one, positions in `levels`."""
+
+    name: str
+    kind: Literal["real", "whole", "categorical"] = "real"
+    levels: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series) -> "Input":
+        """The input that a column's type implies."""
+        given = column.dropna()
+        kind = pd.api.types.infer_dtype(given)
+        if kind == "integer":
+            return cls(name, "whole")
+        if kind not in ("string", "boolean", "categorical"):
+            return cls(name)
+        if kind == "string":
+            numeric = pd.to_numeric(given, errors="coerce").notna()
+            if numeric.mean() > 0.5:
+                return cls(name)  # `numbers` names the rows with text, if there are any.
+        levels = sorted(given.drop_duplicates().tolist(), key=str)
+        if len(levels) > MOST_LEVELS:
+            raise DataError(
+                f"Input {name!r} has {len(levels)} different labels ({listed(levels, 3)}), and a "
+                f"categorical input can have {MOST_LEVELS}. Leave it out if it only names the runs."
+            )
+        return cls(name, "categorical", tuple(levels))
+
+    def encode(self, column: pd.Series) -> Array:
+        if self.kind != "categorical":
+            values = numbers(self.name, column)
+            require_finite(self.name, values, column.index)
+            return values
+        # By text, so that "true" typed at a terminal finds the level True.
+        position = {str(level).casefold(): i for i, level in enumerate(self.levels)}
+        position |= {str(level): i for i, level in enumerate(self.levels)}
+        text = column.astype(str)
+        codes = text.map(position).fillna(text.str.casefold().map(position)).to_numpy(float)
+        require_finite(self.name, np.where(column.isna(), np.nan, 0), column.index)
+        if np.isnan(codes).any():
+            raise DataError(
+                f"Input {self.name!r} was never run at {listed(text[np.isnan(codes)].unique())}; "
+                f"its levels are {listed(self.levels, MOST_LEVELS)}."
+            )
+        return codes
+
+    def decode(self, values: Array) -> Array:
+        if self.kind == "categorical":
+            return pd.Series(self.levels).to_numpy()[values.astype(int)]
+        whole = self.kind == "whole" and (values == values.round()).all()
+        return values.astype(np.int64 if whole else float)
+
+
+def numbers(name: str, column: pd.Series) -> Array:
+    """The column as floats, NaN where it is empty. Text is an error."""
+    if column.dtype.kind in "mMc":
+        raise DataError(f"Column {name!r} holds {column.dtype} values; convert it to real numbers.")
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    unread = column[np.isnan(values) & column.notna().to_numpy()]
+    text = unread[unread.astype(str).str.strip() != ""]
+    if len(text):
+        raise DataError(
+            f"Column {name!r} must hold numbers, but has {listed(text, 3)} "
+            f"in {rows(text.index)}. Correct or remove them."
+        )
+    huge = np.isfinite(values) & (np.abs(values) > _LARGEST)
+    if huge.any():
+        raise DataError(
+            f"Column {name!r} passes {_LARGEST:g} in {rows(column.index[huge])}. Use larger units."
+        )
+    return values
+
+
+def require_finite(name: str, values: Array, index: pd.Index, remedy: str = "") -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        raise DataError(
+            f"Column {name!r} is empty, NaN or infinite in {rows(index[bad])}. "
+            + (remedy or "Correct or remove them.")
+        )
+
+
+def rows(index: pd.Index) -> str:
+    return f"{'row' if len(index) == 1 else 'rows'} {listed(index)}"
+
+
+def snapped(values: Array) -> Array:
+    """The values, with those that differ only by rounding (0.3 and 0.1 + 0.2) made equal."""
+    position, distinct = pd.factorize(values + 0.0, sort=True)
+    size = np.abs(distinct)
+    tolerance = np.maximum(1e-8 * np.minimum(np.ptp(distinct), size[1:]), 1e-15 * size.max())
+    first = np.r_[True, np.diff(distinct) > tolerance]
+    return distinct[first][np.cumsum(first) - 1][position]

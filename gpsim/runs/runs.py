@@ -1,0 +1,372 @@
+"""Simulation runs, validated once and grouped into sites."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gpsim.core.arrays import Array
+from gpsim.errors import DataError, listed, unknown_name, warn
+from gpsim.runs.columns import Input, numbers, require_finite, rows, snapped
+
+type Points = ArrayLike | Mapping[str, Any] | pd.DataFrame
+"""Input settings: an array (P,) or (P, d), a mapping from names to values, or a DataFrame."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Runs:
+    """Simulation results, grouped into sites: the distinct settings of the inputs.
+
+    Build them with `from_arrays`, `from_frame`, `from_summary` or `gpsim.read_runs`. Sites are
+    sorted, so the order of the rows never matters. An input of integer type is remembered as a
+    whole number, and one of text, true/false or pandas' category type is categorical.
+
+    Attributes
+    ----------
+    output : str
+        The output's name.
+    mean, variance, count : (sites,) arrays
+        Of each site's runs. The variance is that of one run, and NaN where there is only one.
+    notes : tuple of str
+        What was done to the data on the way in.
+    """
+
+    _inputs: tuple[Input, ...]
+    _sites: Array
+    output: str
+    mean: Array
+    variance: Array
+    count: Array
+    _values: Array | None = None  # Every run, site by site; None for a summary.
+    _streams: Array | None = None  # Each run's replication label, under common random numbers.
+    _replication: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @classmethod
+    def from_arrays(cls, x: Points, y: ArrayLike, *, drop_missing: bool = False) -> "Runs":
+        """Runs from `x` (N,) or (N, d), and `y` (N,) or, with m replications a row, (N, m).
+
+        Unnamed inputs are called x, or x1, x2 and so on; the output is called y.
+        """
+        frame = as_frame(x)
+        try:
+            outputs = np.ma.filled(y.astype(float), np.nan) if np.ma.isMA(y) else np.asarray(y)
+        except ValueError:
+            raise DataError(
+                "y has rows of different lengths. Give one run a row, repeating x as needed."
+            ) from None
+        if outputs.ndim not in (1, 2) or len(outputs) != len(frame):
+            raise DataError(
+                f"x has {len(frame)} rows, so y must have shape ({len(frame)},) or "
+                f"({len(frame)}, replications); got {outputs.shape}."
+            )
+        frame = frame.iloc[np.arange(len(frame)).repeat(outputs[:1].size)]
+        inputs, output = list(frame), unused_name("y", frame)
+        frame[output] = outputs.ravel()
+        return cls.from_frame(frame, inputs=inputs, output=output, drop_missing=drop_missing)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        inputs: Sequence[str],
+        output: str,
+        replication: str | None = None,
+        drop_missing: bool = False,
+    ) -> "Runs":
+        """Runs from a table with one run a row.
+
+        Parameters
+        ----------
+        replication
+            The column that pairs runs under common random numbers: runs with the same label
+            used the same random numbers. Leave it out for independent runs.
+        drop_missing
+            Drop runs whose output is empty, NaN or infinite, and warn with their count.
+        """
+        inputs = [inputs] if isinstance(inputs, str) else list(inputs)
+        paired = [] if replication is None else [replication]
+        _check_roles(frame, [*inputs, output, *paired])
+        values = numbers(str(output), frame[output])
+        notes, usable = [], np.isfinite(values)
+        if drop_missing and not usable.all():
+            notes.append(f"Dropped {(~usable).sum()} of {len(frame)} runs that have no {output!r}.")
+            warn(notes[0])
+            frame, values = frame[usable], values[usable]
+        remedy = "Correct them, or drop those runs with drop_missing=True."
+        require_finite(str(output), values, frame.index, remedy)
+
+        described, sites, site = _group(frame[inputs], notes)
+        streams = None if replication is None else _streams(frame[replication], site)
+        order = np.lexsort((values if streams is None else pd.factorize(streams, True)[0], site))
+        values = values[order]
+        summary = _pool(site[order], values, np.zeros(len(values)), np.ones(len(values), int))
+        streams, label = (None, None) if streams is None else (streams[order], str(replication))
+        return cls(described, sites, str(output), *summary, values, streams, label, tuple(notes))
+
+    @classmethod
+    def from_summary(
+        cls, x: Points, *, mean: ArrayLike, variance: ArrayLike, count: ArrayLike, output: str = "y"
+    ) -> "Runs":
+        """Runs known only by each site's mean, the variance of a single run, and their count.
+
+        Rows at the same site are pooled. The variance may be NaN where the count is 1.
+        """
+        frame = as_frame(x)
+        means = _per_row("mean", mean, frame.index)
+        variances = _per_row("variance", variance, frame.index)
+        counts = _per_row("count", count, frame.index)
+        variances = np.where((counts == 1) & np.isnan(variances), 0, variances)
+        for name, values in {"mean": means, "variance": variances, "count": counts}.items():
+            require_finite(name, values, frame.index)
+        if (negative := variances < 0).any():
+            raise DataError(f"Column 'variance' is negative in {rows(frame.index[negative])}.")
+        if (odd := (counts < 1) | (counts % 1 != 0) | (counts > 1e15)).any():
+            raise DataError(
+                f"Column 'count' must be a whole number from 1 up; see {rows(frame.index[odd])}."
+            )
+        notes: list[str] = []
+        if (lost := (counts == 1) & (variances > 0)).any():
+            notes.append(
+                f"One run has no sample variance, so that of {rows(frame.index[lost])} is not "
+                "used. Give known variances as StochasticKriging(noise=...)."
+            )
+            warn(notes[0])
+        described, sites, site = _group(frame, notes)
+        order = np.lexsort((means, site))
+        summary = _pool(site[order], means[order], variances[order], counts[order].astype(int))
+        return cls(described, sites, unused_name(output, frame), *summary, notes=tuple(notes))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The inputs' names."""
+        return tuple(each.name for each in self._inputs)
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The distinct settings of the inputs, a row a site."""
+        columns = zip(self._inputs, self._sites.T, strict=True)
+        return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
+
+    def to_frame(self) -> pd.DataFrame:
+        """One run a row: the inputs, the output and any replication label."""
+        if self._values is None:
+            raise DataError("These runs came from a summary, so the single runs are not known.")
+        frame = self.sites.iloc[self._site_of_run].reset_index(drop=True)
+        frame[self.output] = self._values
+        if self._streams is not None:
+            frame[self._replication] = self._streams
+        return frame
+
+    def extend(self, more: "Runs | pd.DataFrame") -> "Runs":
+        """These runs and more, given as `Runs` or as a table with the same column names.
+
+        If either is a summary, so is the result. Where only one of the two has replication
+        labels, the runs of the other count as independent.
+        """
+        if not isinstance(more, Runs):
+            label = self._replication if self._replication in getattr(more, "columns", ()) else None
+            more = Runs.from_frame(more, inputs=self.inputs, output=self.output, replication=label)
+        if set(more.inputs) != set(self.inputs) or more.output != self.output:
+            raise DataError(
+                f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
+                f"the new ones have {listed(more.inputs)} and {more.output!r}."
+            )
+        if self._values is None or more._values is None:
+            statistics = {
+                name: np.r_[getattr(self, name), getattr(more, name)]
+                for name in ("mean", "variance", "count")
+            }
+            sites = self._typed(pd.concat([self.sites, more.sites], ignore_index=True))
+            joined = Runs.from_summary(sites, **statistics, output=self.output)
+        else:
+            label = self._replication or more._replication
+            tables = [replace(part, _replication=label).to_frame() for part in (self, more)]
+            frame = self._typed(pd.concat(tables, ignore_index=True))
+            if label is not None and (self._streams is None or more._streams is None):
+                labels = pd.concat(
+                    [t.get(label, t[self.output] * np.nan).astype(str) for t in tables]
+                )
+                unpaired = "independent " + (frame.index + _next_free(labels)).astype(str)
+                frame[label] = np.where(labels.isna(), unpaired, labels)
+            joined = Runs.from_frame(
+                frame, inputs=self.inputs, output=self.output, replication=label
+            )
+        return replace(joined, notes=tuple(dict.fromkeys(self.notes + more.notes + joined.notes)))
+
+    def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The table, with categorical inputs still categorical and whole numbers still whole."""
+        for each in self._inputs:
+            column = frame[each.name]
+            if each.kind == "categorical":
+                frame[each.name] = column.astype("category")
+            elif column.dtype.kind in "iuf":
+                frame[each.name] = each.decode(column.to_numpy(float))
+        return frame
+
+    @property
+    def _site_of_run(self) -> Array:
+        return np.arange(len(self.count)).repeat(self.count)
+
+    def _by_replication(self) -> Array | None:
+        """The runs (sites, replications), NaN where one is missing; None if none are paired."""
+        if self._streams is None:
+            return None
+        column, labels = pd.factorize(self._streams, sort=True)
+        if len(labels) == len(column):
+            return None
+        table = np.full((len(self.count), len(labels)), np.nan)
+        table[self._site_of_run, column] = self._values
+        return table
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        table = self.sites
+        for name, values in {
+            "runs": self.count,
+            "mean": self.mean,
+            "sd": self.variance**0.5,
+        }.items():
+            table.insert(table.shape[1], name, values, allow_duplicates=True)
+        lines = "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
+        return lines + table.to_html(max_rows=20, index=False, na_rep="")
+
+    def _headline(self) -> str:
+        least, most = self.count.min(), self.count.max()
+        each = f"{least}" if least == most else f"{least} to {most}"
+        paired = "" if self._streams is None else f", paired by {self._replication!r}"
+        return (
+            f"{self.count.sum():,} runs of {self.output!r} at {len(self.count):,} sites "
+            f"({each} each{paired}); inputs {listed(self.inputs)}"
+        )
+
+
+def as_frame(x: Points, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Input settings as a table. Columns of a bare array take `names`, or x, x1, x2 and so on."""
+    if isinstance(x, pd.Series):
+        if names is not None and set(x.index) & set(names):
+            x = x.to_dict()  # One row of a table.
+        elif isinstance(x.name, str):
+            x = x.to_frame()
+    if isinstance(x, pd.DataFrame):
+        _check_roles(x, list(x))
+        return x.rename(columns=str)
+    if isinstance(x, Mapping):
+        columns = {str(name): pd.Series(_flat(name, values)) for name, values in x.items()}
+        lengths = {len(column) for column in columns.values()} - {1}
+        if len(lengths) > 1:
+            sizes = ", ".join(f"{name!r} has {len(column)}" for name, column in columns.items())
+            raise DataError(f"Each input needs one value or the same number of them, but {sizes}.")
+        length = max(lengths, default=1)
+        return pd.DataFrame(
+            {
+                name: c.array.repeat(length) if len(c) == 1 else c.array
+                for name, c in columns.items()
+            }
+        )
+    array = np.asarray(x, dtype=None if isinstance(x, np.ndarray) else object)
+    if array.ndim < 2:
+        one_point = names is not None and 1 < len(names) == array.size
+        array = array.reshape((1, -1) if one_point else (-1, 1))
+    if array.ndim > 2 or (names is not None and array.shape[1] != len(names)):
+        wanted = "inputs" if names is None else f"{len(names)}: {listed(names)}"
+        raise DataError(f"x must have shape (points, {wanted}); got {np.shape(x)}.")
+    if names is None:
+        names = ["x"] if array.shape[1] == 1 else [f"x{i + 1}" for i in range(array.shape[1])]
+    return pd.DataFrame(array, columns=list(names)).infer_objects()
+
+
+def unused_name(name: str, taken: Any) -> str:
+    """The name, with underscores added until it is not among those taken."""
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _flat(name: str, values: Any) -> Any:
+    if isinstance(values, pd.Series | pd.Categorical):
+        return values
+    array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
+    if array.size not in (1, max(array.shape, default=1)):
+        raise DataError(f"Input {name!r} must be a value or a list; got shape {array.shape}.")
+    return pd.Series(array.ravel()).infer_objects()
+
+
+def _check_roles(frame: pd.DataFrame, names: list[str]) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"Expected a pandas DataFrame; got {type(frame).__name__}.")
+    for name in names:
+        if name not in list(frame):
+            raise unknown_name("column", name, frame)
+        if list(frame).count(name) > 1:
+            raise DataError(f"There are several columns called {name!r}. Rename all but one.")
+        if names.count(name) > 1:
+            raise DataError(f"Column {name!r} is given twice. Each column can have one role.")
+
+
+def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:
+    array = np.asarray(values)
+    if array.shape not in ((), (len(index),)):
+        raise DataError(f"x has {len(index)} rows, but {name} has shape {array.shape}.")
+    return numbers(name, pd.Series(np.broadcast_to(array, len(index)), index=index))
+
+
+def _group(frame: pd.DataFrame, notes: list[str]) -> tuple[tuple[Input, ...], Array, Array]:
+    """The inputs, the sorted sites (n, d) and the site of each row."""
+    if frame.shape[1] == 0:
+        raise DataError("There are no inputs. Name at least one column that was varied.")
+    if len(frame) == 0:
+        raise DataError("There are no runs.")
+    inputs, columns = [], []
+    for name in frame:
+        inputs.append(Input.of(str(name), frame[name]))
+        values = inputs[-1].encode(frame[name])
+        columns.append(snapped(values) if inputs[-1].kind == "real" else values)
+        if (columns[-1] != values).any():
+            notes.append(f"Values of {name!r} that differ only by rounding count as equal.")
+    site = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup()
+    sites = np.empty((site.max() + 1, len(columns)))
+    sites[site] = np.column_stack(columns)
+    return tuple(inputs), sites, site.to_numpy()
+
+
+def _streams(column: pd.Series, site: Array) -> Array:
+    name = str(column.name)
+    require_finite(name, np.where(column.isna(), np.nan, 0), column.index)
+    labels = column.to_numpy() if column.dtype.kind in "iuf" else column.to_numpy(str)
+    repeated = pd.DataFrame({"site": site, "label": labels}).duplicated().to_numpy()
+    if repeated.any():
+        raise DataError(
+            f"A label of {name!r} occurs twice at one site, in {rows(column.index[repeated])}. "
+            "Give each replication its own label, or name the input that tells them apart."
+        )
+    return labels
+
+
+def _next_free(labels: pd.Series) -> int:
+    """A number above that of every label made for an independent run."""
+    taken = labels.str.extract(r"^independent (\d+)$")[0].dropna().astype(int)
+    return int(taken.max()) + 1 if len(taken) else 0
+
+
+def _pool(site: Array, mean: Array, variance: Array, count: Array) -> tuple[Array, Array, Array]:
+    """The mean, variance and count of each site, from those of groups sorted by site."""
+    first = np.flatnonzero(np.r_[True, np.diff(site) > 0])
+    total = np.add.reduceat(count, first)
+    # Offsets from a site's first run keep the variance of tied runs exactly zero.
+    offset = mean - mean[first][site]
+    shift = np.add.reduceat(count * offset, first) / total
+    squares = np.add.reduceat((count - 1) * variance + count * (offset - shift[site]) ** 2, first)
+    return mean[first] + shift, squares / np.where(total > 1, total - 1, np.nan), total

@@ -1,0 +1,133 @@
+"""Between the user's inputs and the unit cube that the algebra works in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gpsim.core.arrays import Array
+from gpsim.errors import DataError, listed, unknown_name, warn
+from gpsim.runs.columns import Input
+from gpsim.runs.runs import Points, Runs, as_frame
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The region that a design spans.
+
+    *Settings* (P, inputs) are in the user's units, with a categorical input as the position of
+    its level. *Points* (P, columns) are in the unit cube: a numeric input is one column, a
+    constant input none, two levels are one indicator and more levels an indicator each.
+    """
+
+    inputs: tuple[Input, ...]
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, runs: Runs) -> "Space":
+        return cls(runs._inputs, runs._sites.min(axis=0), runs._sites.max(axis=0))
+
+    @cached_property
+    def varied(self) -> Array:
+        """Which inputs take more than one value."""
+        return self.high > self.low
+
+    @cached_property
+    def columns(self) -> list[tuple[int, int | None]]:
+        """For each column, its input's position and the level it indicates, if any."""
+        columns: list[tuple[int, int | None]] = []
+        for index in np.flatnonzero(self.varied).tolist():
+            levels = len(self.inputs[index].levels)
+            columns += [(index, k) for k in range(levels)] if levels > 2 else [(index, None)]
+        return columns
+
+    @property
+    def column_names(self) -> list[str]:
+        return [
+            self.inputs[i].name + ("" if k is None else f" = {self.inputs[i].levels[k]}")
+            for i, k in self.columns
+        ]
+
+    @property
+    def column_widths(self) -> Array:
+        """The length, in its input's units, of each side of the cube."""
+        return np.array([self.high[i] - self.low[i] if k is None else 1 for i, k in self.columns])
+
+    @property
+    def numeric_columns(self) -> Array:
+        return np.array([self.inputs[i].kind != "categorical" for i, _ in self.columns])
+
+    def settings(self, x: Points, *, extrapolate: bool = False) -> Array:
+        """The user's `x`, checked. Leaving the region warns, unless `extrapolate` expects it."""
+        names = [each.name for each in self.inputs]
+        varied = [name for name, varies in zip(names, self.varied, strict=True) if varies]
+        try:
+            frame = as_frame(x, names)
+        except DataError:
+            if varied == names:
+                raise
+            frame = as_frame(x, varied)
+        for name in varied:
+            if name not in frame:
+                raise DataError(
+                    f"x has no values for input {name!r}. It has {listed(frame) or 'nothing'}, "
+                    f"and the fit needs {listed(varied)}."
+                )
+        # A table may carry other columns, but an extra key of a mapping is a mistake.
+        if isinstance(x, dict) and (extra := [name for name in frame if name not in names]):
+            raise unknown_name("input", extra[0], names)
+        if len(frame) == 0:
+            raise DataError("x has no points.")
+        settings = np.tile(self.low, (len(frame), 1))
+        for index, each in enumerate(self.inputs):
+            if each.name in frame:
+                settings[:, index] = each.encode(frame[each.name])
+        if not extrapolate:
+            self._warn_outside(settings)
+        return settings
+
+    def points(self, settings: Array) -> Array:
+        points = np.empty((len(settings), len(self.columns)))
+        for column, (i, level) in enumerate(self.columns):
+            if level is None:
+                points[:, column] = (settings[:, i] - self.low[i]) / (self.high[i] - self.low[i])
+            else:
+                points[:, column] = settings[:, i] == level
+        return points
+
+    def settings_at(self, points: Array) -> Array:
+        """The inverse of `points`."""
+        settings = np.tile(self.low, (len(points), 1))
+        for column, (i, level) in enumerate(self.columns):
+            settings[:, i] += points[:, column] * (
+                self.high[i] - self.low[i] if level is None else level
+            )
+        return settings
+
+    def fill(self, uniform: Array) -> Array:
+        """Settings spread over the region as numbers (P, inputs) are over [0, 1).
+
+        Whole-number and categorical inputs take each of their values equally often.
+        """
+        discrete = np.array([each.kind != "real" for each in self.inputs])
+        settings = self.low + uniform * (self.high - self.low + discrete)
+        return np.where(discrete, np.floor(settings), settings).clip(self.low, self.high)
+
+    def frame(self, settings: Array) -> pd.DataFrame:
+        columns = zip(self.inputs, settings.T, strict=True)
+        return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
+
+    def _warn_outside(self, settings: Array) -> None:
+        slack = 1e-6 * np.where(self.varied, self.high - self.low, np.abs(self.low))
+        outside = (settings < self.low - slack) | (settings > self.high + slack)
+        if outside.any():
+            ranges = "; ".join(
+                f"{self.inputs[i].name!r} was run from {self.low[i]:g} to {self.high[i]:g}"
+                for i in np.flatnonzero(outside.any(axis=0))
+            )
+            warn(
+                f"{outside.any(axis=1).sum():,} of {len(settings):,} points lie outside the "
+                f"sites' range ({ranges}). Extrapolation is less reliable than its interval says."
+            )
