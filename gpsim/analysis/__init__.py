@@ -1,0 +1,1 @@
+"""Validation, sensitivity and coverage."""

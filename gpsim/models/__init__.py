@@ -1,0 +1,1 @@
+"""A file a model, and the interface that their fits share."""

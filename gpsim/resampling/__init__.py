@@ -1,0 +1,1 @@
+"""Bootstraps, conditional simulation and intervals from draws."""
