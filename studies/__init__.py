@@ -1,0 +1,1 @@
+"""Experiments, one a module: `python -m studies` lists them."""
