@@ -1,0 +1,65 @@
+"""The log posterior behind the C interface that nutpie calls.
+
+A Python callback would double the cost of a small density, and keep the chains on one core.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import carray, cfunc, types
+
+from gpsim.core.arrays import Array
+from gpsim.core.posterior.density import Data, log_posterior
+from gpsim.core.posterior.field import compiled
+
+_DOUBLES = types.CPointer(types.float64)
+_HEADER = 5
+_RECOVERABLE = 4  # nutpie counts a positive status as a divergence, and goes on.
+
+
+def packed(prior: Array, data: Data) -> Array:
+    """The arguments of `log_posterior` in one buffer, after a header of their sizes."""
+    body = np.concatenate([np.ravel(array) for array in (prior, *data)])
+    sizes = [_HEADER + len(body), *data.sites.shape, len(data.correlation), data.trend.shape[1]]
+    return np.r_[sizes, body]
+
+
+@compiled
+def _unpacked(buffer: Array) -> tuple[Array, Data]:
+    d, n, paired, terms = int(buffer[1]), int(buffer[2]), int(buffer[3]), int(buffer[4])
+    sites = _HEADER + 2 * (5 + 3 * d)
+    columns = sites + d * n
+    correlation = columns + 4 * n
+    trend = correlation + paired**2
+    blocks = trend + n * terms
+    column = buffer[columns:correlation].reshape(4, n)
+    return buffer[_HEADER:sites].reshape(2, 5 + 3 * d), Data(
+        buffer[sites:columns].reshape(d, n),
+        column[0],
+        column[1],
+        column[2],
+        column[3],
+        buffer[correlation:trend].reshape(paired, paired),
+        buffer[trend:blocks].reshape(n, terms),
+        buffer[blocks : blocks + 2].astype(np.int64),
+        buffer[blocks + 2 :],
+    )
+
+
+@cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES), cache=True)
+def density(size: int, free: Any, gradient: Any, value: Any, buffer: Any) -> int:
+    prior, data = _unpacked(carray(buffer, int(buffer[0])))
+    value[0], found = log_posterior(carray(free, int(size)), prior, data, np.bool_(False))
+    check = value[0]
+    for i in range(len(found)):
+        gradient[i] = found[i]
+        check += found[i]
+    return 0 if np.isfinite(check) else _RECOVERABLE
+
+
+@cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES), cache=True)
+def record(size: int, _: int, free: Any, draw: Any, buffer: Any) -> int:
+    """A draw is stored as it is."""
+    for i in range(size):
+        draw[i] = free[i]
+    return 0

@@ -1,0 +1,155 @@
+"""The compiled log density of one Gaussian process at some sites, with its whole gradient."""
+
+from math import exp, log, pi, sqrt
+
+import numpy as np
+from llvmlite.binding import add_symbol
+from numba import njit, types
+from numba.extending import get_cython_function_address
+
+from gpsim.core.arrays import Array
+from gpsim.core.kernels import JITTER
+
+GAUSSIAN, MATERN52, MATERN32, POWER = range(4)
+
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+def _lapack(name: str) -> types.ExternalFunction:
+    """A LAPACK routine, linked by name: Numba cannot cache code that holds an address."""
+    add_symbol(f"gpsim_{name}", get_cython_function_address("scipy.linalg.cython_lapack", name))
+    return types.ExternalFunction(f"gpsim_{name}", types.void(*[types.voidptr] * 5))
+
+
+_potrf, _potri = _lapack("dpotrf"), _lapack("dpotri")
+
+
+@compiled
+def _invert(matrix: Array) -> float:
+    """Replace a matrix's lower triangle by its inverse's. Gives the log determinant, or NaN."""
+    size, info = np.full(1, len(matrix), np.int32), np.zeros(1, np.int32)
+    upper = np.full(1, ord("U"), np.uint8)  # In LAPACK's column order, our lower triangle.
+    _potrf(upper.ctypes, size.ctypes, matrix.ctypes, size.ctypes, info.ctypes)
+    log_determinant = 0.0
+    for i in range(len(matrix)):
+        log_determinant += 2 * log(matrix[i, i])
+    if info[0] == 0:
+        _potri(upper.ctypes, size.ctypes, matrix.ctypes, size.ctypes, info.ctypes)
+    # Reading `size` and `upper` here keeps them alive while LAPACK holds their addresses.
+    return log_determinant if info[0] == 0 and size[0] > 0 and upper[0] > 0 else np.nan
+
+
+@compiled
+def _correlations(r2: Array, kernel: int, exponent: float, smoothness: float) -> Array:
+    """For each r²: the correlation, and its derivatives by r² and by smoothness (3, pairs)."""
+    result = np.zeros((3, len(r2)))
+    value, slope, by_smoothness = result[0], result[1], result[2]
+    if kernel == MATERN52:
+        for p in range(len(r2)):
+            s = sqrt(5 * r2[p])
+            decay = exp(-s)
+            value[p], slope[p] = (1 + s + s * s / 3) * decay, -5 / 6 * (1 + s) * decay
+    elif kernel == MATERN32:
+        for p in range(len(r2)):
+            s = sqrt(3 * r2[p])
+            decay = exp(-s)
+            value[p], slope[p] = (1 + s) * decay, -3 / 2 * decay
+    elif kernel == POWER:
+        for p in range(len(r2)):
+            s = r2[p] ** exponent
+            value[p] = exp(-s)
+            slope[p] = -exponent * s / r2[p] * value[p]
+    share = 1.0 if kernel == GAUSSIAN else smoothness
+    if share > 0:
+        for p in range(len(r2)):
+            gaussian = exp(-r2[p] / 2)
+            by_smoothness[p] = gaussian - value[p]
+            value[p] += share * by_smoothness[p]
+            slope[p] += share * (-gaussian / 2 - slope[p])
+    return result
+
+
+@compiled
+def field_density(
+    scaled: Array,
+    values: Array,
+    variance: float,
+    kernel: int,
+    exponent: float,
+    smoothness: float,
+    trend: Array,
+    noise_sd: Array,
+    correlation: Array,
+    determinant_weight: float,
+) -> tuple[float, Array, Array, Array, float, float]:
+    """log N(values | 0, variance · kernel + trend trendᵀ + noise).
+
+    Parameters
+    ----------
+    scaled : (d, n)
+        The sites, in length scales.
+    trend : (n, p)
+        The basis, each term times the prior sd of its coefficient.
+    noise_sd : (n,)
+    correlation : (n, n), or empty for independent noise
+    determinant_weight
+        1 for the density itself; 0 leaves out its normalising constant.
+
+    Returns
+    -------
+    The log density, and its derivatives by `scaled`, `values`, the log noise variances, the
+    log variance and `smoothness`.
+    """
+    dimensions, count = scaled.shape
+    r2 = np.zeros(count * (count - 1) // 2)
+    for i in range(count):
+        row = r2[i * (i - 1) // 2 :]
+        for k in range(dimensions):
+            for j in range(i):
+                row[j] += (scaled[k, i] - scaled[k, j]) ** 2
+    pairs = _correlations(r2, kernel, exponent, smoothness)
+
+    matrix = np.dot(trend, trend.T)
+    for i in range(count):
+        value = pairs[0, i * (i - 1) // 2 :]
+        for j in range(i):
+            matrix[i, j] += variance * value[j]
+        for j in range(i if correlation.size else 0):
+            matrix[i, j] += correlation[i, j] * noise_sd[i] * noise_sd[j]
+        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2
+    total = -determinant_weight * (_invert(matrix) + count * log(2 * pi)) / 2
+
+    by_values = np.zeros(count)  # −Σ⁻¹ values
+    for i in range(count):
+        own = matrix[i, i] * values[i]
+        for j in range(i):
+            own += matrix[i, j] * values[j]
+            by_values[j] -= matrix[i, j] * values[i]
+        by_values[i] -= own
+
+    # The derivative by a pair's covariance is αᵢαⱼ − Σ⁻¹ᵢⱼ, and half that on the diagonal.
+    by_scaled, by_noise = np.zeros((dimensions, count)), np.zeros(count)
+    by_variance = by_smoothness = 0.0
+    for i in range(count):
+        total += values[i] * by_values[i] / 2
+        first, pull = i * (i - 1) // 2, matrix[i]
+        for j in range(i + 1):
+            pull[j] = by_values[i] * by_values[j] - determinant_weight * pull[j]
+        by_variance += pull[i] * (1 + JITTER) / 2
+        by_noise[i] += pull[i] * noise_sd[i] ** 2 / 2
+        for j in range(i if correlation.size else 0):
+            shared = pull[j] * correlation[i, j] * noise_sd[i] * noise_sd[j] / 2
+            by_noise[i] += shared
+            by_noise[j] += shared
+        value, slope, gap = pairs[0, first:], pairs[1, first:], pairs[2, first:]
+        for j in range(i):
+            by_variance += pull[j] * value[j]
+            by_smoothness += pull[j] * gap[j]
+            pull[j] *= 2 * variance * slope[j]
+        for k in range(dimensions):
+            own, here, sites, moved = 0.0, scaled[k, i], scaled[k], by_scaled[k]
+            for j in range(i):
+                own += pull[j] * (here - sites[j])
+                moved[j] -= pull[j] * (here - sites[j])
+            moved[i] += own
+    return total, by_scaled, by_values, by_noise, variance * by_variance, variance * by_smoothness

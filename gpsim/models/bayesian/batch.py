@@ -1,0 +1,131 @@
+"""The two Gaussian processes of the Bayesian model, at some draws of the parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpsim.core.arrays import Array, square_root
+from gpsim.core.kernels import Covariance, Kernel
+from gpsim.core.posterior.density import Constants
+from gpsim.core.posterior.scale import Scale
+from gpsim.core.prediction import Predictor
+from gpsim.core.trends import Monomials, Trend
+from gpsim.models.trend import basis_of
+from gpsim.runs import Runs
+from gpsim.runs.space import Space
+
+
+def whole_trend(trend: Any, space: Space, sites: Array) -> Trend:
+    """Every term, even those that the sites cannot tell apart: the prior settles them."""
+    basis = basis_of(trend, space)
+    scale = np.abs(basis(sites)).max(axis=0)
+    return Trend(basis, np.arange(len(scale)), np.where(scale > 0, scale, 1))
+
+
+@dataclass(frozen=True)
+class Batch:
+    """B draws, `chosen` by their positions along the joined chains. Outputs are sizes."""
+
+    model: Any
+    runs: Runs
+    estimates: Mapping[str, Array]
+    chosen: Array
+
+    @cached_property
+    def size(self) -> Array:
+        return (self.runs.mean - self.estimates["origin"]) / self.estimates["unit"]
+
+    @cached_property
+    def scale(self) -> Scale:
+        if not self._constants.standardize:
+            return Scale.identity(len(self.chosen), -1 - self.estimates["origin"])
+        return Scale.of(self.size, self._drawn("power"), self._constants.floor)
+
+    @cached_property
+    def bias(self) -> Array:
+        """How far noise pulls each transformed mean below the transformed response (B, n)."""
+        scale = self.scale
+        return (1 - scale.power) * self._mean_sd**2 * scale.spread * self.size**-scale.power / 2
+
+    @cached_property
+    def response(self) -> Predictor:
+        """The response, on each draw's own scale."""
+        covariance = Covariance(
+            self.model._kernel,
+            self._drawn("length_scale"),
+            self._drawn("amplitude") ** 2,
+            self._drawn("warp"),
+            self._drawn("smoothness"),
+        )
+        sd, correlation = self._mean_sd, self.estimates.get("correlation")
+        return Predictor(
+            covariance,
+            self._sites,
+            whole_trend(self.model.trend, self._space, self._sites),
+            self.scale.forward(self.size) + self.bias,
+            sd**2 if correlation is None else correlation * sd[:, None] * sd[..., None],
+            self.estimates["trend_sd"] ** -2,
+        )
+
+    def noise(self, points: Array, size: Array) -> Array:
+        """The expected variance of one run (B, P), where the response has that size."""
+        mean, error = self._noise_field.moments(points)
+        log_size = np.log(size.clip(self.size.min() / 2, self.size.max() * 2))
+        log_noise = self._constants.noise_level + self._noise_slope * log_size + mean
+        return np.exp(log_noise + np.minimum(error + self._constants.site_sd**2, 2) / 2)
+
+    def paths(self, points: Array, each: int, rng: np.random.Generator) -> Array:
+        """That many paths for each draw (B · each, P)."""
+        root = square_root(self.response.error_covariance(points, points))
+        errors = rng.standard_normal((len(root), each, len(points))) @ root.mT
+        values = self.response.mean(points)[:, None] + errors
+        return self.scale.back(values.reshape(len(root), -1)).reshape(-1, len(points))
+
+    def _drawn(self, name: str) -> Array:
+        values = self.estimates[name]
+        return values[np.unravel_index(self.chosen, values.shape[:2])]
+
+    @cached_property
+    def _constants(self) -> Constants:
+        return Constants(*self.estimates["constants"])
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space.of(self.runs)
+
+    @cached_property
+    def _sites(self) -> Array:
+        return self._space.points(self.runs._sites)
+
+    @cached_property
+    def _mean_sd(self) -> Array:
+        """The sd of each site mean on each draw's scale (B, n)."""
+        sd = np.exp(self._drawn("log_noise") / 2) / np.sqrt(self.runs.count)
+        return sd / self.scale.stretch(self.size)
+
+    @cached_property
+    def _noise_slope(self) -> Array:
+        from_power = 2 * self._constants.link * (1 - self.scale.power)
+        return from_power + self._drawn("noise_exponent")[:, None]
+
+    @cached_property
+    def _noise_field(self) -> Predictor:
+        constants = self._constants
+        covariance = Covariance(
+            Kernel("matern52"),
+            self._drawn("noise_length_scale"),
+            self._drawn("noise_amplitude") ** 2,
+            self._drawn("warp"),
+        )
+        expected = constants.noise_level + self._noise_slope * np.log(self.size)
+        return Predictor(
+            covariance,
+            self._sites,
+            Monomials(0),
+            self._drawn("log_noise") - expected,
+            np.full((1, len(self._sites)), constants.site_sd**2),
+            constants.noise_level_sd**-2,
+        )

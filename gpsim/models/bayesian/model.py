@@ -1,0 +1,167 @@
+"""The Bayesian model's settings, and the choice of engine."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gpsim.core.arrays import Array, Seed
+from gpsim.core.kernels import KERNELS, Kernel
+from gpsim.errors import DataError, check_choice, check_count
+from gpsim.models.bayesian import convergence, laplace, nuts
+from gpsim.models.bayesian.batch import whole_trend
+from gpsim.models.bayesian.fitted import BayesianFit
+from gpsim.models.bayesian.posterior import Posterior
+from gpsim.models.bayesian.priors import default_priors, is_distribution, overridden
+from gpsim.models.fit import Fit, Model
+from gpsim.models.kriging import check_kernel
+from gpsim.models.trend import Basis, check_trend
+from gpsim.runs import Runs
+from gpsim.runs.space import Space
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+MOST_SAMPLED_SITES = 80
+_POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
+
+
+def fit(runs: Runs, *, rng: Seed = None) -> Fit:
+    """Fit the recommended model, `BayesianKriging()`."""
+    return BayesianKriging().fit(runs, rng=rng)
+
+
+@dataclass(frozen=True, repr=False)
+class BayesianKriging(Model):
+    """Kriging that averages over its parameters, the output's scale and a surface of noise.
+
+    Parameters
+    ----------
+    kernel
+        "blend", a learned mixture of the Matérn 5/2 and Gaussian kernels, or one of `Kriging`'s.
+    trend
+        As for `Kriging`, but on the learned scale and with a prior on its coefficients.
+    transform
+        The scale of the site means: "boxcox" learns a power between 0 and 1; "log", "sqrt" and
+        "none" fix it.
+    priors
+        By parameter name: a number that fixes it, a pair (mean, sd) for the normal prior on its
+        unconstrained scale, or a PyMC distribution such as `pm.Gamma.dist(2, 4)`.
+    engine
+        "nutpie" runs NUTS on a compiled copy of the density. "pymc" samples the PyMC model
+        itself, as any PyMC prior requires. "laplace" is a normal approximation at the mode.
+        "auto" is "nutpie" up to 80 sites and "laplace" beyond.
+    chains, draws, tune, target_accept
+        The sampler's settings; `draws` and `tune` are for each chain.
+    power
+        The exponent of the "power_exponential" kernel.
+    standardize
+        False leaves the output in its own units, to which the priors then refer. It needs
+        `transform="none"`.
+    """
+
+    kernel: str = "blend"
+    trend: str | Basis = "linear"
+    transform: str = "boxcox"
+    priors: Mapping[str, Any] | None = None
+    engine: str = "auto"
+    _: KW_ONLY
+    chains: int = 4
+    draws: int = 500
+    tune: int = 200
+    target_accept: float = 0.85
+    power: float = 1.9
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        check_kernel(self.kernel, self.power, ("blend", *KERNELS))
+        check_trend(self.trend)
+        if self.transform is None:
+            object.__setattr__(self, "transform", "none")
+        check_choice("transform", self.transform, _POWERS)
+        check_choice("engine", self.engine, ("auto", "nutpie", "pymc", "laplace"))
+        for name, least in {"chains": 1, "draws": 10, "tune": 10}.items():
+            check_count(name, getattr(self, name), least)
+        if not 0 < self.target_accept < 1:
+            raise DataError(f"target_accept must lie between 0 and 1; got {self.target_accept!r}.")
+        if not self.standardize and self.transform != "none":
+            raise DataError(f'standardize=False needs transform="none"; got {self.transform!r}.')
+        if self.priors is not None:
+            object.__setattr__(self, "priors", dict(self.priors))
+
+    def to_pymc(self, runs: Runs) -> "pm.Model":
+        """The PyMC model of these runs, with inputs in the unit cube and standardised outputs."""
+        from gpsim.models.bayesian.definition import build
+
+        space = Space.of(runs)
+        return build(self._posterior(runs, space), self.priors or {}, space.column_names)
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.power)
+
+    def _posterior(self, runs: Runs, space: Space) -> Posterior:
+        self._require_sites(runs, 2)
+        fixed: dict[str, Any] = {} if self.kernel == "blend" else {"smoothness": 0.0}
+        if self.transform != "boxcox":
+            fixed["power"] = _POWERS[self.transform]
+        if clash := fixed.keys() & (self.priors or {}).keys():
+            raise DataError(f"{self!r} fixes {clash.pop()!r}, so it cannot also have a prior.")
+        if self.transform == "none":
+            fixed["noise_exponent"] = 0.0
+        sites = space.points(runs._sites)
+        return Posterior(
+            runs,
+            sites,
+            whole_trend(self.trend, space, sites)(sites),
+            self._kernel,
+            overridden(default_priors(sites.shape[1]), fixed | dict(self.priors or {})),
+            space.numeric_columns,
+            LINK,
+            self.standardize,
+        )
+
+    def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
+        posterior, engine = self._posterior(runs, space), self.engine
+        if any(map(is_distribution, (self.priors or {}).values())):
+            engine = "pymc"
+        elif engine == "auto":
+            engine = "nutpie" if len(runs.count) <= MOST_SAMPLED_SITES else "laplace"
+        notes = []
+        # One BLAS thread: it is quicker at these sizes, and rounding cannot depend on the count.
+        with threadpool_limits(1, "blas"):
+            if engine == "laplace":
+                draws, converged = laplace.sample(posterior, self.chains, self.draws, rng)
+                notes.append("The posterior is a Laplace approximation, not sampled by NUTS.")
+                doubts = [] if converged else ["The search for the posterior's mode stopped early."]
+            else:
+                draws, doubts = self._sample(engine, posterior, space, rng)
+        estimates = draws | {
+            "origin": np.array(posterior.frame[0]),
+            "unit": np.array(posterior.frame[1]),
+            "constants": posterior.data.constants,
+            "trend_sd": posterior.trend_sd,
+        }
+        if posterior.data.correlation.size:
+            estimates["correlation"] = posterior.data.correlation
+        return BayesianFit(self, runs, estimates, tuple(notes), tuple(doubts))
+
+    def _sample(
+        self, engine: str, posterior: Posterior, space: Space, rng: np.random.Generator
+    ) -> tuple[dict[str, Array], list[str]]:
+        if engine == "pymc":
+            from gpsim.models.bayesian import definition
+
+            model = definition.build(posterior, self.priors or {}, space.column_names)
+            settings = (self.chains, self.draws, self.tune, self.target_accept)
+            draws = definition.sample(model, posterior, *settings, rng)
+        else:
+            draws = nuts.sample(
+                posterior, self.chains, self.draws, self.tune, self.target_accept, rng
+            )
+        return draws, convergence.doubts(draws)
+
+
+LINK = True

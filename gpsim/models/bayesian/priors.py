@@ -1,0 +1,73 @@
+"""The parameters of the Bayesian model, and their priors."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import expit, logit
+
+from gpsim.core.arrays import Array
+from gpsim.errors import DataError, unknown_name
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A normal distribution for a parameter, its logarithm or its logit. An sd of 0 fixes it."""
+
+    link: Literal["identity", "log", "logit"]
+    mean: float
+    sd: float
+
+    def constrained(self, values: Array) -> Array:
+        return {"identity": np.asarray, "log": np.exp, "logit": expit}[self.link](values)
+
+    def unconstrained(self, values: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {"identity": np.asarray, "log": np.log, "logit": logit}[self.link](values)
+
+
+def default_priors(dimensions: int) -> dict[str, Prior]:
+    """For inputs in the unit cube and outputs with unit spread."""
+    reach = np.log(np.sqrt(dimensions))  # Distances in the cube grow as √d.
+    return {
+        "amplitude": Prior("log", 0.0, 1.0),
+        "smoothness": Prior("logit", 0.0, 3.0),
+        "power": Prior("logit", 0.0, 2.0),
+        "noise_exponent": Prior("identity", 0.0, 0.7),
+        "noise_amplitude": Prior("log", -0.5, 1.0),
+        "length_scale": Prior("log", reach + np.log(0.5), 1.0),
+        "warp": Prior("identity", 0.0, 1.0),
+        "noise_length_scale": Prior("log", reach + np.log(0.5), 0.7),
+    }
+
+
+def overridden(priors: Mapping[str, Prior], given: Mapping[str, Any]) -> dict[str, Prior]:
+    """The priors, with the user's numbers and pairs. PyMC distributions are left to PyMC."""
+    priors = dict(priors)
+    for name, value in given.items():
+        if name not in priors:
+            raise unknown_name("prior", name, priors)
+        if is_distribution(value):
+            continue
+        link = priors[name].link
+        if isinstance(value, numbers.Real):
+            prior = Prior(link, float(priors[name].unconstrained(np.array(float(value)))), 0.0)
+            valid = np.isfinite(prior.mean) or (link == "logit" and not np.isnan(prior.mean))
+        else:
+            valid = np.shape(value) == (2,) and all(isinstance(v, numbers.Real) for v in value)
+            valid = valid and np.isfinite(value).all() and value[1] > 0
+            prior = Prior(link, *map(float, value)) if valid else priors[name]
+        if not valid:
+            within = {"identity": "", "log": " above 0", "logit": " from 0 to 1"}[link]
+            raise DataError(
+                f"The prior of {name!r} must be a number{within} that fixes it, a pair (mean, sd) "
+                f"on its {link} scale, or a PyMC distribution made with .dist(); got {value!r}."
+            )
+        priors[name] = prior
+    return priors
+
+
+def is_distribution(prior: object) -> bool:
+    return hasattr(prior, "owner")  # A PyTensor variable, told without importing PyTensor.
