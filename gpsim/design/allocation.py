@@ -1,0 +1,152 @@
+"""Where to spend further replications: section 3.3 of Ankenman, Nelson and Staum (2008)."""
+
+from dataclasses import fields, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from gpsim.core.arrays import Array, spread_points
+from gpsim.core.kernels import Covariance, Kernel
+from gpsim.design.belief import Belief, whole
+from gpsim.errors import DataError, check_choice, check_count
+from gpsim.models.fit import Fit
+from gpsim.models.kriging import Kriging
+from gpsim.models.stochastic import StochasticKriging
+from gpsim.runs.runs import Points, unused_name
+from gpsim.runs.space import Space
+
+_MOST_CANDIDATES = 2000
+_MOST_BUDGET = 10**12
+
+
+def allocate(
+    fit: Fit,
+    budget: int,
+    *,
+    candidates: Points | None = None,
+    method: Literal["exact", "rule"] = "exact",
+) -> pd.DataFrame:
+    """Share further runs among settings so as to leave the least integrated mean squared error.
+
+    The error is integrated over the box that holds the sites and the candidates. Runs already
+    made count, and the further runs are taken to be independent. `Kriging` and
+    `VariogramKriging` take noisy site means as exact and so see no use in replications: their
+    runs are refitted by `StochasticKriging` for the plan.
+
+    Parameters
+    ----------
+    budget
+        The number of further runs.
+    candidates
+        The settings that may get runs, at most 2,000; by default the fit's sites. New settings
+        get their noise from the fit's noise surface. To allow both, list both.
+    method
+        "exact" minimises equations (20) to (22) of Ankenman, Nelson and Staum (2008), with the
+        error of the estimated trend included. It finds the optimum in real numbers, rounds it,
+        and moves single runs while that helps. "rule" is their large-budget approximation (23),
+        always on a `StochasticKriging` fit; sites already past their share get no more.
+
+    Returns
+    -------
+    DataFrame
+        A row for each distinct candidate, in the order given: the inputs, and `replications`,
+        which may be 0 and sum to `budget`. If an input has that name, it is `replications_`.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_count("budget", budget)
+    check_choice("method", method, ("exact", "rule"))
+    if budget > _MOST_BUDGET:
+        raise DataError(f"budget can be at most {_MOST_BUDGET:,}; got {budget:,}.")
+    space = fit._space
+    given = fit.runs._sites if candidates is None else space.settings(candidates)
+    # Sorted, so that their order cannot matter; rounded, so that 0.1 + 0.2 is 0.3.
+    first = np.unique(space.points(given).round(12), axis=0, return_index=True)[1]
+    if len(first) > _MOST_CANDIDATES:
+        raise DataError(
+            f"allocate shares runs among at most {_MOST_CANDIDATES:,} settings; got "
+            f"{len(first):,}. Pass fewer as candidates."
+        )
+    chosen, region = space.points(given[first]), _integration_points(space, given[first])
+    fit = _stochastic(fit) if method == "rule" else noise_aware(fit)
+    if not fit._noise(chosen).any():
+        runs = _once_each(fit, int(budget), chosen, *region)
+    elif method == "rule":
+        runs = _by_rule(fit, int(budget), chosen, *region)
+    else:
+        runs = Belief.of(fit, chosen, *region).best_runs(int(budget))
+    order = first.argsort()
+    plan = space.frame(given[first[order]])
+    plan[unused_name("replications", plan)] = runs[order]
+    return plan
+
+
+def noise_aware(fit: Fit) -> Fit:
+    """The fit, or stochastic kriging in its place if it takes noisy site means as exact."""
+    return _stochastic(fit) if type(fit.model) is Kriging else fit
+
+
+def _stochastic(fit: Fit) -> Fit:
+    """Stochastic kriging of the same runs, with the same settings where there are any."""
+    model = fit.model
+    if isinstance(model, StochasticKriging):
+        return fit
+    if not isinstance(model, Kriging):
+        return StochasticKriging().fit(fit.runs)
+    if not fit._noise(fit._sites).any():
+        return fit
+    settings = {field.name: getattr(model, field.name) for field in fields(model)}
+    return StochasticKriging(**settings).fit(fit.runs)
+
+
+def _integration_points(space: Space, candidates: Array) -> tuple[Array, Array]:
+    """Points that fill the box around the sites and the candidates, and their weights."""
+    count = int(np.clip(4 * len(candidates), 1024, 4096))
+    uniform = np.zeros((count, len(space.inputs)))
+    # One input gets a grid. It is off centre, so that rounding never has a tie to break.
+    first, *others = np.flatnonzero(space.varied)
+    uniform[:, first] = (np.arange(count) + 0.45) / count
+    uniform[:, others] = spread_points(count, len(others))
+    corners = np.vstack([space.low, space.high, candidates])
+    box = replace(space, low=corners.min(axis=0), high=corners.max(axis=0))
+    return np.unique(space.points(box.fill(uniform)), axis=0, return_counts=True)
+
+
+def _site_of(fit: Fit, candidates: Array) -> Array:
+    """Each candidate's position among the sites, or -1 if it is new."""
+    distance, site = KDTree(fit._sites).query(candidates)
+    return np.where(distance < 1e-11, site, -1)
+
+
+def _once_each(fit: Fit, budget: int, candidates: Array, points: Array, weights: Array) -> Array:
+    """The plan without noise, when a second run at a setting only repeats the first."""
+    unused = _site_of(fit, candidates) < 0
+    if unused.sum() < budget:
+        raise DataError(
+            "This fit has no noise, so replications would teach it nothing, and a budget of "
+            f"{budget:,} needs as many new settings; there are {unused.sum():,}. Pass more as "
+            "candidates, or let gpsim.suggest choose them. If the simulator is random, run some "
+            "settings twice so that its noise can be seen."
+        )
+    runs = np.zeros(len(candidates), int)
+    runs[unused] = Belief.of(fit, candidates[unused], points, weights).best_choice(budget)
+    return runs
+
+
+def _by_rule(fit: Fit, budget: int, candidates: Array, points: Array, weights: Array) -> Array:
+    """Equation (23): totals in proportion to √(Vᵢ Cᵢ), where Cᵢ = [Σ⁻¹ W Σ⁻¹]ᵢᵢ."""
+    site = _site_of(fit, candidates)
+    design = np.vstack([candidates, np.delete(fit._sites, site[site >= 0], axis=0)])
+    kernel = Kernel(fit.model.kernel, fit.model.power)
+    correlation = Covariance(kernel, fit._estimates["length_scale"][None], np.ones(1))
+    influence = np.linalg.solve(correlation(design, design)[0], correlation(design, points)[0])
+    share = np.sqrt(fit._noise(candidates) * (influence[: len(candidates)] ** 2 @ weights))
+    share, made = share + 1e-12 * (share.max() or 1), np.where(site >= 0, fit.runs.count[site], 0)
+    short = np.ones(len(candidates), bool)
+    while True:  # Runs cannot be taken back, so sites past their share drop out.
+        further = short * (share * (budget + made[short].sum()) / share[short].sum() - made)
+        if (further >= 0).all():
+            return whole(further, budget)
+        short = further > 0
