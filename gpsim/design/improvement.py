@@ -1,0 +1,65 @@
+"""Expected improvement, with three estimates of the predictor's variance."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from gpsim.core.arrays import Array, Seed
+from gpsim.design.criteria import improvement
+from gpsim.errors import DataError, check_choice, check_count
+from gpsim.models.fit import Fit
+from gpsim.models.results import coordinates
+from gpsim.runs.runs import Points
+
+type Variance = Literal["classic", "bootstrap", "conditional"]
+
+VARIANCES = ("classic", "bootstrap", "conditional")
+DRAWS = 100
+
+
+def expected_improvement(
+    fit: Fit,
+    x: Points,
+    *,
+    variance: Variance = "classic",
+    goal: Literal["minimize", "maximize"] = "minimize",
+    draws: int = DRAWS,
+    rng: Seed = None,
+) -> xr.DataArray:
+    """By how much the response is expected to beat the best site's, over `point`.
+
+    The response is taken as normal about the fit's estimate (Jones, Schonlau and Welch, 1998).
+    The best site is the one with the best estimate, which for `Kriging` is its observed mean.
+
+    Parameters
+    ----------
+    variance
+        "classic" is the fit's own. The others allow for the error in a plug-in fit's parameters,
+        by `draws` refits: "bootstrap" is the mean squared error of `parametric_bootstrap`, and
+        "conditional" the variance of `conditional_simulation`.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_choice("variance", variance, VARIANCES)
+    check_choice("goal", goal, ("minimize", "maximize"))
+    check_count("draws", draws, 2)
+    space, sign = fit._space, 1 if goal == "minimize" else -1
+    settings = space.settings(x)
+    mean, error = fit._moments(space.points(settings))
+    if variance != "classic":
+        error = resampled_variance(fit, settings, variance, draws, rng)
+    best = (sign * fit._moments(fit._sites)[0]).min()
+    values = improvement(best - sign * mean, np.sqrt(error))
+    return xr.DataArray(values, coordinates(space.frame(settings)), "point", "expected_improvement")
+
+
+def resampled_variance(fit: Fit, settings: Array, variance: str, draws: int, rng: Seed) -> Array:
+    """The "bootstrap" or "conditional" variance (P,) of the predictor."""
+    from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
+
+    x = fit._space.frame(settings)
+    if variance == "bootstrap":
+        return parametric_bootstrap(fit, x, draws=draws, rng=rng)["mspe"].to_numpy()
+    paths = conditional_simulation(fit, x, draws=draws, rng=rng)["response"]
+    return paths.var(("chain", "draw"), ddof=1).to_numpy()

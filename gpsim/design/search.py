@@ -1,0 +1,48 @@
+"""A search of a region that needs no gradients, so that it suits every fit and kind of input."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpsim.core.arrays import Array
+from gpsim.design.region import Region, distinct
+
+_PEAKS = 4
+
+
+def explore(
+    score: Callable[[Array], Array], region: Region, start: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Settings and their scores, highest first: some everywhere, and more around the peaks.
+
+    The search begins from the settings in `start` too, where the region holds them.
+    """
+    count, each = 200 + 100 * min(region.dimensions, 8), 4 + 4 * min(region.dimensions, 8)
+    settings = distinct(np.vstack([start, region.spread(count, rng, margin=0.02)]))
+    settings = settings[region.holds(settings)]
+    values = score(settings)
+    for radius in np.geomspace(0.15, 0.001, 10) if region.size > count else ():
+        peaks = apart(settings[np.argsort(-values, kind="stable")], region, 0.15, _PEAKS)
+        near = region.around(peaks.repeat(each, axis=0), radius, rng)
+        near = distinct(np.vstack([settings, near[region.holds(near)]]))[len(settings) :]
+        if len(near):
+            settings, values = np.vstack([settings, near]), np.r_[values, score(near)]
+    order = np.argsort(-values, kind="stable")
+    return settings[order], values[order]
+
+
+def apart(settings: Array, region: Region, gap: float, count: int) -> Array:
+    """The first `count` settings that are each more than `gap` from those taken before."""
+    taken, left = settings[:0], settings
+    while len(left) and len(taken) < count:
+        taken, left = np.vstack([taken, left[:1]]), left[region.distance(left, left[:1]) > gap]
+    return taken
+
+
+def farthest(settings: Array, taken: Array, region: Region, count: int) -> Array:
+    """The positions of `count` settings that fill the widest gaps between those taken."""
+    distance, chosen = region.distance(settings, taken), np.empty(count, int)
+    for step in range(count):
+        chosen[step] = distance.argmax()
+        distance = np.minimum(distance, region.distance(settings, settings[chosen[step], None]))
+    return chosen

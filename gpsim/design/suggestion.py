@@ -1,0 +1,182 @@
+"""What to run next: more replications, new sites, or both."""
+
+import math
+import numbers
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from gpsim.core.arrays import Array, Seed
+from gpsim.design import goals
+from gpsim.design.allocation import noise_aware
+from gpsim.design.belief import Belief, whole
+from gpsim.design.region import Bounds, Region
+from gpsim.design.search import farthest
+from gpsim.errors import DataError, check_choice, check_count, warn
+from gpsim.models.fit import Fit
+from gpsim.models.results import seeded
+from gpsim.runs.runs import unused_name
+
+_PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
+_SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.
+_MOST_WEIGHED = 100
+_MOST_RUNS = 10**12
+_MOST_NEW_SITES = 10**4
+
+
+def suggest(
+    fit: Fit,
+    budget: int,
+    *,
+    goal: Literal["accuracy", "minimize", "maximize", "contour"] = "accuracy",
+    bounds: Bounds | None = None,
+    level: float | None = None,
+    noisy: bool | None = None,
+    rng: Seed = None,
+) -> pd.DataFrame:
+    """The next batch of runs, at old sites and new ones.
+
+    A noisy simulator gets at most √budget new sites, and a deterministic one a new site for
+    every run. Add the results with `Runs.extend`, fit again, and repeat.
+
+    Parameters
+    ----------
+    budget
+        The number of further runs.
+    goal
+        "accuracy" lowers the mean squared error over the region. "minimize" and "maximize" seek
+        the best setting, by the knowledge gradient, or by expected improvement if there is no
+        noise. "contour" settles where the response crosses `level`.
+    bounds
+        By input, as for `minimize`. Inputs left out keep the range or the labels of the runs.
+        An input that is whole in the runs stays whole.
+    noisy
+        Whether two runs at one setting differ. By default they do if replicated runs show it or
+        the model was given their variance.
+
+    Returns
+    -------
+    DataFrame
+        A row a setting: the inputs, and `replications`, which sum to `budget`. If an input has
+        that name, it is `replications_`.
+    """
+    if not isinstance(fit, Fit):
+        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_count("budget", budget)
+    check_choice("goal", goal, ("accuracy", "minimize", "maximize", "contour"))
+    if goal == "contour" and not (isinstance(level, numbers.Real) and math.isfinite(level)):
+        raise DataError(f'goal="contour" needs the level to be crossed; got level={level!r}.')
+    if goal != "contour" and level is not None:
+        raise DataError(f'level goes with goal="contour" only; got goal={goal!r}.')
+    check_noisy(noisy)
+    region, generator, fit = Region.of(fit._space, bounds), seeded(rng)[0], noise_aware(fit)
+    if noisy and not fit._noise(fit._sites).any():
+        raise DataError("noisy=True, but this fit has no noise. Run some settings twice first.")
+    noisy = _is_noisy(fit) if noisy is None else bool(noisy)
+    most = _MOST_RUNS if noisy else min(_MOST_NEW_SITES, untried(fit, region))
+    if budget > most:
+        why = "" if noisy else ", as these runs show no noise and so each needs a new setting"
+        raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
+    settings, runs = plan(fit, region, int(budget), goal, level, noisy, generator)
+    table = region.frame(settings)
+    table[unused_name("replications", table)] = runs
+    return table
+
+
+def plan(
+    fit: Fit,
+    region: Region,
+    budget: int,
+    goal: str,
+    level: float | None,
+    noisy: bool,
+    rng: np.random.Generator,
+    variance: str = "classic",
+) -> tuple[Array, Array]:
+    """Sorted settings (n, inputs) and the runs (n,) for each."""
+    with threadpool_limits(1, "blas"):  # Rounding must not depend on the number of threads.
+        if goal == "accuracy":
+            choice = goals.accuracy(fit, region, rng)
+        elif level is not None:
+            choice = goals.contour(fit, region, level, noisy, rng)
+        else:
+            choice = goals.optimum(
+                fit, region, 1 if goal == "minimize" else -1, noisy, rng, variance
+            )
+        if noisy:
+            settings, runs = choice.settings, _replicated(choice, fit, region, budget, goal)
+        else:
+            settings, runs = _once_each(choice, fit, region, budget, rng), np.ones(budget, int)
+    order = np.lexsort(settings.T[::-1])
+    order = order[runs[order] > 0]
+    return settings[order], runs[order]
+
+
+def untried(fit: Fit, region: Region) -> float:
+    """How many settings of the region have not been run."""
+    return region.size - int(region.holds(fit.runs._sites).sum())
+
+
+def check_noisy(noisy: object) -> None:
+    if noisy is not None and not isinstance(noisy, bool | np.bool_):
+        raise DataError(f"noisy must be True, False or None; got {noisy!r}.")
+
+
+def _is_noisy(fit: Fit) -> bool:
+    runs = fit.runs
+    if runs.count.max() > 1:
+        return bool((runs.variance > 0).any())
+    noise = fit._noise(fit._sites)
+    if not isinstance(getattr(fit.model, "noise", ""), str):
+        return bool(noise.any())
+    if np.median(noise) > 0.02 * runs.mean.var() > 0:
+        warn(
+            "No setting was run twice, so the simulator is taken to be deterministic and gets no "
+            "repeats, although the fit finds some scatter. If it is random, pass noisy=True."
+        )
+    return False
+
+
+def _replicated(choice: goals.Choice, fit: Fit, region: Region, budget: int, goal: str) -> Array:
+    """Runs for each candidate: the budget in parts, each put where it gains most."""
+    gap = region.distance(choice.settings, fit.runs._sites)
+    runs, belief, room = np.zeros(len(gap), int), choice.belief, math.isqrt(budget)
+    # Few and large parts, because a run or two alone seldom changes which setting looks best.
+    parts = min(max(budget // 2, 1), 2 * room, 40 if goal == "accuracy" else 12)
+    for part in whole(np.ones(parts), budget):
+        old = (gap == 0) | (runs > 0)
+        gains = choice.gains(belief, runs, part) / np.where(old, 1, _PREMIUM)
+        if np.count_nonzero(runs[gap > 0]) == room:
+            gains[~old] = -np.inf
+        runs[gains.argmax()] += part
+        belief = choice.belief.after(runs)
+    if goal == "accuracy":  # With the sites settled, the best plan is known exactly.
+        kept = (gap == 0) | (runs > 0)
+        runs[kept] = Belief(choice.belief.loading[kept], choice.belief.target).best_runs(budget)
+    return runs
+
+
+def _once_each(
+    choice: goals.Choice, fit: Fit, region: Region, budget: int, rng: np.random.Generator
+) -> Array:
+    """New settings, each the best given those before it. When no gain is left, they fill gaps."""
+    sites, belief = fit.runs._sites, choice.belief
+    same = _SAME if math.isinf(region.size) else 1e-9
+    free = region.distance(choice.settings, sites) > same
+    runs = np.zeros(len(free), int)
+    for _ in range(min(budget, _MOST_WEIGHED)):
+        gains = np.where(free, choice.gains(belief, runs, 1), 0)
+        if not gains[best := gains.argmax()] > 0:
+            break
+        runs[best] = 1
+        free &= region.distance(choice.settings, choice.settings[best, None]) > same
+        belief = choice.belief.after(runs)
+    chosen = choice.settings[runs > 0]
+    if len(chosen) == budget:
+        return chosen
+    pool = region.spread(500 + 4 * (budget + len(sites)), rng)
+    pool = pool[region.holds(pool)]
+    gaps = farthest(pool, np.vstack([sites, chosen]), region, budget - len(chosen))
+    return np.vstack([chosen, pool[gaps]])
