@@ -1,0 +1,9 @@
+"""Matplotlib pictures of fits and draws.
+
+Each function returns its `Figure`. Given `ax`, it draws there: one `Axes`, or one for each panel.
+"""
+
+from gpsim.plots.checks import loo, noise, variogram
+from gpsim.plots.response import band, compare, contour
+
+__all__ = ["band", "compare", "contour", "loo", "noise", "variogram"]

@@ -1,0 +1,84 @@
+"""Pictures that set a fit against its own data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gpsim.errors import DataError
+from gpsim.models.fit import Fit
+from gpsim.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Panels,
+    label_output,
+    legend,
+    literal,
+    panels,
+    place,
+)
+from gpsim.plots.slices import Slices, matching
+
+
+def noise(
+    fit: Fit, *, along: str | None = None, at: Mapping[str, Any] | None = None, ax: Panels = None
+) -> Figure:
+    """The standard deviation of one run: as fitted, and as seen at the sites on each slice.
+
+    `along` and `at` are as for `band`.
+    """
+    runs, slices = fit.runs, Slices.through(fit.runs, at)
+    inputs = list(slices.varied.values()) if along is None else [slices.input(along)]
+    figure, axes = panels(ax, len(inputs))
+    for each, panel in zip(inputs, axes, strict=True):
+        x = slices.grid(each.name)
+        style = "_" if each.kind == "categorical" else "-"
+        position, fitted = place(panel, each, x[each.name]), np.sqrt(fit.noise(x))
+        panel.plot(position, fitted, style, color=BLUE, lw=1.8, ms=20, mew=2, label="fitted")
+        shown = matching(runs.sites, slices.held(each.name)) & (runs.count > 1)
+        if shown.any():
+            position, seen = each.encode(runs.sites[each.name][shown]), runs.variance[shown] ** 0.5
+            panel.plot(position, seen, "o", color=INK, ms=5, mec="white", label="seen in the runs")
+        panel.update_datalim([(0, 0)], updatex=False)
+    label_output(axes, f"sd of one run of {runs.output}")
+    legend(figure, axes, outside=ax is None)
+    return figure
+
+
+def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
+    """Each site's mean against its prediction from the other sites, with the misses marked."""
+    left_out = fit.loo(prob=prob)
+    missed = (left_out.observed < left_out.lower) | (left_out.observed > left_out.upper)
+    figure, (panel,) = panels(ax)
+    size = 5 if missed.size < 100 else 2.5
+    for chosen, colour, label in ((~missed, BLUE, "inside"), (missed, ORANGE, "outside")):
+        part = left_out.isel(site=chosen.values)
+        panel.vlines(part.observed, part.lower, part.upper, color=colour, alpha=0.35, lw=size / 3)
+        label = f"{part.sizes['site']:,} {label} the {100 * prob:g}% interval"
+        panel.plot(part.observed, part.estimate, "o", color=colour, ms=size, label=label)
+    ends = [fit.runs.mean.min(), fit.runs.mean.max()]
+    panel.plot(ends, ends, color=GREY, lw=1, zorder=0, label="a perfect prediction")
+    panel.set_xlabel(literal(f"mean of the runs of {fit.runs.output}", 70))
+    panel.set_ylabel("predicted from the other sites")
+    legend(figure, [panel], outside=ax is None)
+    return figure
+
+
+def variogram(fit: Fit, *, ax: Panels = None) -> Figure:
+    """The empirical and fitted variograms of a `VariogramKriging` fit. Areas count the pairs."""
+    found = getattr(fit, "variogram", None)
+    if found is None:
+        raise DataError(
+            f"Only a fit of VariogramKriging has a variogram; got {getattr(fit, 'model', fit)!r}."
+        )
+    figure, (panel,) = panels(ax)
+    area = 10 + 70 * found.pairs / found.pairs.max()
+    panel.scatter(found.lag, found.semivariance, area, color=INK, label="empirical")
+    panel.plot(found.lag, found.fitted, color=BLUE, lw=1.8, label="fitted")
+    panel.update_datalim([(0, 0)])
+    panel.set(xlabel="lag", ylabel=literal(f"semivariance of {fit.runs.output}", 36))
+    legend(figure, [panel], outside=ax is None)
+    return figure

@@ -1,0 +1,138 @@
+"""The response and its uncertainty."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gpsim.errors import DataError, check_choice, listed
+from gpsim.models.fit import Fit
+from gpsim.plots.canvas import INK, Panels, label_output, legend, literal, panels, place
+from gpsim.plots.curve import Curve, Truth
+from gpsim.plots.slices import Slices, described, only
+from gpsim.runs import Runs
+
+
+def band(
+    source: Fit | xr.Dataset,
+    *,
+    runs: Runs | None = None,
+    truth: Truth | None = None,
+    along: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    prob: float = 0.9,
+    ax: Panels = None,
+) -> Figure:
+    """The runs, the estimate and its band; for a categorical input, a bar at each level.
+
+    Parameters
+    ----------
+    source
+        A fit; draws; or the result of `predict` or `gpsim.intervals`, which keeps its own `prob`.
+    runs
+        By default a fit's own. Only those that lie on a slice are shown in it.
+    truth
+        A function from a DataFrame of inputs to the true response, drawn dashed.
+    along
+        The input on the horizontal axis. By default a fit gets a panel for each varied input.
+    at
+        Values for the other inputs. For a fit, the default is those of a central site.
+    """
+    if isinstance(source, Fit):
+        slices = Slices.through(source.runs, at)
+        names = list(slices.varied) if along is None else [along]
+        curves = [Curve.of_fit(source, slices, name, prob) for name in names]
+        return draw_curves(curves, runs or source.runs, truth, ax, slices.held(along or ""))
+    return draw_curves([Curve.of_dataset(source, along, at, prob)], runs, truth, ax, at)
+
+
+def compare(
+    sources: Mapping[str, Fit | xr.Dataset],
+    *,
+    runs: Runs | None = None,
+    truth: Truth | None = None,
+    along: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    prob: float = 0.9,
+    ax: Panels = None,
+) -> Figure:
+    """Methods side by side on one scale: a `band` for each label's fit, draws or intervals."""
+    if not isinstance(sources, Mapping) or not sources:
+        raise DataError('Give a label for each fit or set of draws, as in {"classic": fit}.')
+    if fits := [source for source in sources.values() if isinstance(source, Fit)]:
+        slices, runs = Slices.through(fits[0].runs, at), runs or fits[0].runs
+        along = along or only([name for name in slices.varied if name not in (at or {})])
+        at = slices.held(along)
+    curves = [
+        Curve.of_fit(source, Slices.through(source.runs, at), str(along), prob)
+        if isinstance(source, Fit)
+        else Curve.of_dataset(source, along, at, prob)
+        for source in sources.values()
+    ]
+    return draw_curves(curves, runs, truth, ax, at, titles=list(sources))
+
+
+def draw_curves(
+    curves: Sequence[Curve],
+    runs: Runs | None,
+    truth: Truth | None = None,
+    ax: Panels = None,
+    held: Mapping[str, Any] | None = None,
+    titles: Sequence[str] = (),
+) -> Figure:
+    """A panel for each curve, headed by the values that other inputs are `held` at."""
+    figure, axes = panels(ax, len(curves))
+    for curve, panel in zip(curves, axes, strict=True):
+        curve.draw(panel, runs, truth)
+    for title, panel in zip(titles, axes, strict=False):
+        panel.set_title(literal(title, 36), fontsize="medium")
+    label_output(axes, curves[0].intervals.attrs.get("output", "response"))
+    legend(figure, axes, outside=ax is None)
+    if ax is None and any(curve.along.name != name for curve in curves for name in held or {}):
+        figure.suptitle(literal(f"Through {described(held or {})}", 100), fontsize="medium")
+    return figure
+
+
+def contour(
+    fit: Fit,
+    *,
+    along: tuple[str, str] | None = None,
+    at: Mapping[str, Any] | None = None,
+    of: Literal["estimate", "sd"] = "estimate",
+    ax: Panels = None,
+) -> Figure:
+    """A map of the estimate, or of its standard deviation, with the sites seen from above.
+
+    `along` names two numeric inputs, by default the first two. `at` is as for `band`.
+    """
+    check_choice("of", of, ("estimate", "sd"))
+    slices = Slices.through(fit.runs, at)
+    numeric = [name for name, each in slices.varied.items() if each.kind != "categorical"]
+    pair = [name for name in numeric if name not in (at or {})][:2] if along is None else along
+    if not len(pair) == len(set(pair) & set(numeric)) == 2:
+        raise DataError(
+            f"A contour needs two numeric inputs that vary; got {along or pair!r}, and this fit "
+            f"has {listed(numeric) or 'none'}. gpsim.plots.band draws any input."
+        )
+    across, up = pair
+    x, sites = slices.grid(across, up, most=41), fit.runs.sites[[across, up]].drop_duplicates()
+    figure, (panel,) = panels(ax)
+    mesh = [place(panel, slices.input(across), x[across]), x[up], fit.predict(x)[of]]
+    filled = panel.contourf(
+        *(np.reshape(np.asarray(values), (x[across].nunique(), -1)) for values in mesh),
+        levels=12,
+        cmap="viridis" if of == "estimate" else "Oranges",
+    )
+    dots: dict[str, Any] = {"mec": "white", "mew": 0.6, "ms": 4 if len(sites) < 200 else 2.5}
+    panel.plot(sites[across], sites[up], "o", color=INK, clip_on=False, **dots)
+    panel.set_ylabel(literal(up, 36))
+    if slices.input(up).kind == "whole":
+        panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
+    figure.colorbar(filled, ax=panel, label=literal(name, 40))
+    if held := slices.held(across, up):
+        panel.set_title(literal(f"At {described(held)}", 60), fontsize="small")
+    return figure
