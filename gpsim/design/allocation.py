@@ -14,6 +14,7 @@ from gpsim.errors import DataError, check_choice, check_count
 from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.stochastic import StochasticKriging
+from gpsim.models.variogram import VariogramKriging
 from gpsim.runs.runs import Points, unused_name
 from gpsim.runs.space import Space
 
@@ -85,7 +86,7 @@ def allocate(
 
 def noise_aware(fit: Fit) -> Fit:
     """The fit, or stochastic kriging in its place if it takes noisy site means as exact."""
-    return _stochastic(fit) if type(fit.model) is Kriging else fit
+    return _stochastic(fit) if type(fit.model) in (Kriging, VariogramKriging) else fit
 
 
 def _stochastic(fit: Fit) -> Fit:

@@ -1,0 +1,265 @@
+"""Ordinary and detrended kriging from a variogram: van Beers and Kleijnen (2003)."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from gpsim.core.arrays import Array, Surface, chunks
+from gpsim.core.kernels import JITTER
+from gpsim.core.trends import Trend, slopes
+from gpsim.core.variogram import DetrendedKriging, Lags, Variogram
+from gpsim.errors import DataError, check_choice, check_count, listed
+from gpsim.models.fit import MOST_DRAWN_VALUES, Fit, Model, normal_left_out
+from gpsim.models.noise import estimate_noise, noise_surface
+from gpsim.models.polynomial import dropped_terms
+from gpsim.models.results import coordinates
+from gpsim.models.trend import Basis, basis_of, check_trend, count_terms
+from gpsim.runs.runs import Points, Runs
+from gpsim.runs.space import Space
+
+_MOST_SITES = 2000
+_MOST_REFITTING = 500**4  # Each site left out costs a factorisation of its own.
+
+
+@dataclass(frozen=True, repr=False)
+class VariogramKriging(Model):
+    """Kriging with a variogram that is fitted by least squares, for up to 2,000 sites.
+
+    The estimate passes through each site's mean, so with a nugget it jumps there. Distances are
+    Euclidean, with each input as a fraction of its range. Intervals are for the expected
+    response: they leave out the part of the nugget that is noise, and allow for the noise in
+    the site means. Without replications the whole nugget counts as noise.
+
+    Parameters
+    ----------
+    variogram
+        "linear" or "exponential". Each lag is weighted by its count of pairs.
+    detrend
+        A trend to remove first, by ordinary least squares: a polynomial's degree, "linear",
+        "quadratic", or a function from an array of settings (P, inputs) to basis functions
+        (P, p). A constant is always included. None is ordinary kriging.
+    nugget
+        Fixes the nugget, in the output's units squared, instead of estimating it.
+    bins
+        The number of equal classes of distance. By default a regular design has a class for
+        each distance, and any other has 15.
+    """
+
+    variogram: str = "linear"
+    detrend: int | str | Basis | None = None
+    _: KW_ONLY
+    nugget: float | None = None
+    bins: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("variogram", self.variogram, ("linear", "exponential"))
+        if isinstance(self.detrend, str):
+            check_trend(self.detrend)
+        elif self.detrend is not None and not callable(self.detrend):
+            check_count("detrend", self.detrend, 0)
+            object.__setattr__(self, "detrend", int(self.detrend))
+        if self.nugget is not None:
+            if not isinstance(self.nugget, numbers.Real) or not 0 <= self.nugget < np.inf:
+                raise DataError(f"nugget must be None or a number from 0 up; got {self.nugget!r}.")
+            object.__setattr__(self, "nugget", float(self.nugget))
+        if self.bins is not None:
+            check_count("bins", self.bins, 2)
+            object.__setattr__(self, "bins", int(self.bins))
+
+    def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
+        if len(runs.count) > _MOST_SITES:
+            raise DataError(
+                f"{self!r} takes at most {_MOST_SITES:,} sites; got {len(runs.count):,}. "
+                "Fit a subset of the sites, or choose another model."
+            )
+        self._require_sites(runs, 3)
+        self._require_sites(runs, count_terms(basis_of(self.detrend or 0, space), space) + 2)
+        fit = VariogramFit(self, runs, {})
+        found = self._variogram(fit._lags, fit._kriging.residuals(runs.mean[None]))
+        estimates = {"nugget": found.nugget, "slope": found.slope}
+        if self.variogram == "exponential":
+            estimates["range"] = found.reach
+        if runs.count.max() > 1:
+            estimates |= estimate_noise(runs, fit._sites)
+        else:
+            estimates["noise_level"] = np.array(found.nugget[0])
+        notes, doubts = [], list(dropped_terms(fit._trend, space))
+        if found.slope[0] == 0 or found.reach[0] == fit._lags.ranges[0]:
+            flat = f"The variogram is flat along {listed(space.column_names)}: "
+            if len(fit._trend.kept) > 1:
+                notes.append(flat + "the trend leaves nothing that neighbouring sites share.")
+            else:
+                doubts.append(flat + "neighbouring sites look unrelated. Add sites or runs.")
+        elif found.reach[0] == fit._lags.ranges[-1]:
+            notes.append("The range is at its upper bound: the variogram shows no sill.")
+        return VariogramFit(self, runs, estimates, tuple(notes), tuple(doubts))
+
+    def _variogram(self, lags: Lags, residuals: Array) -> Variogram:
+        return Variogram.fitted(lags, lags.semivariance(residuals), self.variogram, self.nugget)
+
+
+class VariogramFit(Fit):
+    """A fit that also shows its variogram, its weights and the paper's cross-validation."""
+
+    @property
+    def variogram(self) -> xr.Dataset:
+        """`semivariance` of the detrended site means, `pairs` and `fitted`, over `lag`."""
+        lags, names = self._lags, self._space.column_names
+        seen = lags.semivariance(self._kriging.residuals(self.runs.mean[None]))[0]
+        fitted = self._variogram(lags.lag[None])[0, 0]
+        label = f"lag in {names[0]}" if len(names) == 1 else "lag, in ranges of the inputs"
+        columns = {"semivariance": seen, "pairs": lags.pairs.copy(), "fitted": fitted}
+        return xr.Dataset(
+            {name: ("lag", values) for name, values in columns.items()},
+            {"lag": ("lag", lags.lag * self._lag_unit, {"long_name": label})},
+        )
+
+    def weights(self, x: Points) -> xr.DataArray:
+        """Each site mean's weight in the estimate, over `point` and `site`; they sum to 1.
+
+        These are equation (6), plus the site's part in the trend where one is removed.
+        """
+        settings = self._space.settings(x)
+        if len(settings) * len(self._sites) > MOST_DRAWN_VALUES:
+            raise DataError(f"That is over {MOST_DRAWN_VALUES:,} weights. Ask for fewer points.")
+        coords = coordinates(self._space.frame(settings)) | {"site": np.arange(len(self._sites))}
+        return xr.DataArray(self._weights(self._space.points(settings)), coords, ("point", "site"))
+
+    def kriging_variance(self, x: Points) -> xr.DataArray:
+        """Equation (7) over `point`: nugget included, 0 at the sites, and with a trend's error."""
+        settings = self._space.settings(x)
+        points, variance = self._space.points(settings), np.empty(len(settings))
+        for part in chunks(len(points), len(self._sites)):
+            weights = self._weights(points[part])
+            variance[part] = self._kriging.error(self._variogram, points[part], weights)
+        return xr.DataArray(variance, coordinates(self._space.frame(settings)), "point")
+
+    def cross_validate(
+        self, sites: Sequence[int] | None = None, *, refit: bool = True
+    ) -> xr.Dataset:
+        """Leave sites out one at a time: each `error` over `site`, and norms `l1`, `l2`, `linf`.
+
+        Parameters
+        ----------
+        sites
+            Row numbers of `runs.sites`; all of them by default.
+        refit
+            Estimate the trend and variogram afresh each time, as `loo` does. False keeps those
+            from all the sites, which lets the site left out flatter its own prediction.
+        """
+        every = np.arange(len(self._sites))
+        chosen = every if sites is None else np.ravel(sites)
+        if chosen.dtype.kind not in "iu" or not len(chosen) or not np.isin(chosen, every).all():
+            raise DataError(f"sites must be row numbers from 0 to {every[-1]}; got {sites!r}.")
+        error = self._without(chosen, refit)[0] - self.runs.mean[chosen]
+        norms = {"l1": abs(error).sum(), "l2": np.linalg.norm(error), "linf": abs(error).max()}
+        coords = coordinates(self.runs.sites.iloc[chosen], "site") | {"site": chosen}
+        return xr.Dataset({"error": ("site", error), **norms}, coords)
+
+    @cached_property
+    def _trend(self) -> Trend:
+        return Trend.at(self._sites, basis_of(self.model.detrend or 0, self._space))
+
+    @cached_property
+    def _kriging(self) -> DetrendedKriging:
+        return DetrendedKriging(self._sites, self._trend)
+
+    @cached_property
+    def _lags(self) -> Lags:
+        return Lags.of(self._sites, self.model.bins)
+
+    @property
+    def _lag_unit(self) -> float:
+        widths = self._space.column_widths
+        return widths[0] if len(widths) == 1 else 1.0
+
+    @cached_property
+    def _variogram(self) -> Variogram:
+        found = self._estimates
+        return Variogram(found["nugget"], found["slope"], found.get("range", np.array([np.inf])))
+
+    @cached_property
+    def _weights(self) -> Surface:
+        return self._kriging.weights(self._variogram)
+
+    @cached_property
+    def _noise_surface(self) -> Surface:
+        return noise_surface(self.runs, self._sites, self._estimates)
+
+    @cached_property
+    def _mean_noise(self) -> Array:
+        return self._noise(self._sites) / self.runs.count
+
+    @cached_property
+    def _signal(self) -> Variogram:
+        """The expected response's variogram: its nugget is what noise does not account for."""
+        rest = self._variogram.nugget - self._mean_noise.mean()
+        return replace(self._variogram, nugget=rest.clip(min=0))
+
+    def _moments(self, points: Array) -> tuple[Array, Array]:
+        mean, error = np.empty((2, len(points)))
+        level = self.runs.mean[0]
+        for part in chunks(len(points), len(self._sites)):
+            weights = self._weights(points[part])
+            mean[part] = level + weights @ (self.runs.mean - level)
+            error[part] = self._kriging.error(self._signal, points[part], weights)
+            error[part] += weights**2 @ self._mean_noise
+        return mean, error
+
+    def _covariance(self, a: Array, b: Array) -> Array:
+        left, right = self._weights(a), self._weights(b)
+        signal = self._kriging.error_covariance(self._signal, a, b, left, right)
+        return signal + left * self._mean_noise @ right.T
+
+    def _slopes(self, points: Array) -> Array:
+        smooth = self._kriging.surface(self.runs.mean[None], self._variogram, exact=False)
+        return slopes(smooth, points)[0]
+
+    def _noise(self, points: Array) -> Array:
+        return self._noise_surface(points)
+
+    def _left_out(self, prob: float) -> tuple[Array, Array]:
+        mean, variance = self._without(np.arange(len(self._sites)), refit=True)
+        return normal_left_out(self.runs, mean, variance, prob)
+
+    def _without(self, chosen: Array, refit: bool) -> Array:
+        """The mean and variance (2, chosen) of each chosen site's mean, given the others."""
+        count, means = len(self._sites), self.runs.mean
+        if len(chosen) * count**3 > _MOST_REFITTING:
+            raise DataError(
+                f"With {count:,} sites, {self.model!r} can leave out {_MOST_REFITTING // count**3} "
+                "in turn, since each needs a new fit. Choose them with fit.cross_validate(sites)."
+            )
+        values = means - means[0] if refit else self._kriging.residuals(means[None])[0]
+        basis = self._trend.basis if refit else basis_of(0, self._space)
+        variogram, moments = self._variogram, []
+        for site in chosen:
+            sites, others = np.delete(self._sites, site, axis=0), np.delete(values, site)
+            kriging, point = DetrendedKriging(sites, Trend.at(sites, basis)), self._sites[[site]]
+            if refit:
+                lags = Lags.of(sites, self.model.bins)
+                variogram = self.model._variogram(lags, kriging.residuals(others[None]))
+            weights = kriging.weights(variogram)(point)
+            mean = means[site] - values[site] + weights[0] @ others
+            moments.append((mean, kriging.error(variogram, point, weights)[0]))
+        return np.array(moments).T
+
+    def _refit(self, means: Array) -> Surface:
+        surfaces = []
+        for part in chunks(len(means), max(len(self._sites) ** 2, 400)):
+            variogram = self.model._variogram(self._lags, self._kriging.residuals(means[part]))
+            surfaces.append(self._kriging.surface(means[part], variogram))
+        return lambda points: np.vstack([surface(points) for surface in surfaces])
+
+    def _parameters(self) -> xr.Dataset:
+        found = self._variogram
+        nugget, slope, reach = found.nugget[0], found.slope[0], found.reach[0]
+        if self.model.variogram == "linear":
+            shape = {"slope": slope / self._lag_unit}
+        else:
+            shape = {"sill": nugget + slope * reach, "range": reach * self._lag_unit}
+        return xr.Dataset({"nugget": nugget, **shape, "jitter": JITTER * (nugget + slope)})
