@@ -2,8 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection, Mapping
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -203,5 +202,6 @@ def _is_number(value: object) -> bool:
 def _check_mapping(bounds: object) -> None:
     if not isinstance(bounds, Mapping) or not all(isinstance(name, str) for name in bounds):
         raise DataError(
-            f'bounds must map names of inputs to values, as in {{"load": (0.1, 0.9)}}; got {bounds!r}.'
+            f'bounds must map names of inputs to values, as in {{"load": (0.1, 0.9)}}; '
+            f"got {bounds!r}."
         )

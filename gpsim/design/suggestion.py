@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -14,10 +15,11 @@ from gpsim.design.allocation import noise_aware
 from gpsim.design.belief import Belief, whole
 from gpsim.design.region import Bounds, Region
 from gpsim.design.search import farthest
-from gpsim.errors import DataError, check_choice, check_count, warn
-from gpsim.models.fit import Fit
+from gpsim.errors import DataError, FitWarning, check_choice, check_count, warn
+from gpsim.models.fit import Fit, Model
+from gpsim.models.kriging import Kriging
 from gpsim.models.results import seeded
-from gpsim.runs.runs import unused_name
+from gpsim.runs.runs import Runs, unused_name
 
 _PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
 _SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.
@@ -79,6 +81,8 @@ def suggest(
     if budget > most:
         why = "" if noisy else ", as these runs show no noise and so each needs a new setting"
         raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
+    if not noisy and np.median(fit._noise(fit._sites)) > 1e-4 * fit.runs.mean.var():
+        fit = quiet_fit(Kriging("matern52"), fit.runs)  # Or it would ask for near repeats.
     settings, runs = plan(fit, region, int(budget), goal, level, noisy, generator)
     table = region.frame(settings)
     table[unused_name("replications", table)] = runs
@@ -117,6 +121,12 @@ def plan(
 def untried(fit: Fit, region: Region) -> float:
     """How many settings of the region have not been run."""
     return region.size - int(region.holds(fit.runs._sites).sum())
+
+
+def quiet_fit(model: Model, runs: Runs, rng: Seed = None) -> Fit:
+    """A fit that only serves a plan, so that its doubts are of no use to anyone."""
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        return model.fit(runs, rng=rng)
 
 
 def check_noisy(noisy: object) -> None:
