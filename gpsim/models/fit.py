@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from html import escape
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -12,16 +13,15 @@ import xarray as xr
 from scipy.special import ndtri
 
 from gpsim.core.arrays import Array, Seed, Surface, chunks, square_root
-from gpsim.errors import DataError, check_choice, check_count, check_prob, listed, warn
-from gpsim.models.results import coordinates, draws_dataset, interval_dataset, seeded
+from gpsim.errors import DataError, check_choice, check_prob, listed, warn
+from gpsim.models.drawing import MOST_DRAWN_VALUES as MOST_DRAWN_VALUES
+from gpsim.models.drawing import Sampler, draw
+from gpsim.models.results import coordinates, interval_dataset, seeded
+from gpsim.models.shapes import Shape, Where
 from gpsim.runs.runs import Points, Runs
 from gpsim.runs.space import Space
 
 MOST_JOINT_POINTS = 5000
-MOST_DRAWN_VALUES = 10**8
-
-type Sampler = Callable[[int, np.random.Generator], Array]
-"""Gives that many joint draws (draws, P) at points fixed beforehand."""
 
 
 class Model(ABC):
@@ -113,15 +113,30 @@ class Fit(ABC):
         coords = coordinates(self._space.frame(settings))
         return interval_dataset(summary, coords, prob=prob, of=of, output=self.runs.output)
 
-    def sample(self, x: Points, *, draws: int = 1000, rng: Seed = None) -> xr.Dataset:
-        """Joint paths of the expected response, as `response(chain, draw, point)`."""
-        settings = self._space.settings(x)
-        check_draws(draws, len(settings))
-        generator, seed = seeded(rng)
-        response = self._paths(self._space.points(settings))(draws, generator)
-        frame = self._space.frame(settings)
-        return draws_dataset(
-            response, frame, method="sample", seed=seed, draws=draws, output=self.runs.output
+    def sample(
+        self,
+        x: Points,
+        *,
+        draws: int = 1000,
+        shape: Shape | None = None,
+        shape_at: Where = "region",
+        max_tries: int | None = None,
+        rng: Seed = None,
+    ) -> xr.Dataset:
+        """Joint paths of the expected response, as `response(chain, draw, point)`.
+
+        `shape`, `shape_at` and `max_tries` keep the paths of one shape, as in `gpsim.bootstrap`.
+        """
+        return draw(
+            self,
+            x,
+            self._paths,
+            draws=draws,
+            rng=rng,
+            shape=shape,
+            shape_at=shape_at,
+            max_tries=max_tries,
+            method="sample",
         )
 
     def gradient(self, x: Points) -> xr.DataArray:
@@ -153,6 +168,12 @@ class Fit(ABC):
         coords = coordinates(self.runs.sites, "site")
         result = interval_dataset(summary, coords, prob=prob, output=self.runs.output)
         return result.assign(observed=("site", self.runs.mean.copy()), residual=("site", residual))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its runs to one netCDF file, which `gpsim.load` reads."""
+        from gpsim.models.storage import save  # It imports every model, and they import this.
+
+        save(self, path)
 
     @property
     def parameters(self) -> xr.Dataset:
@@ -226,19 +247,32 @@ class Fit(ABC):
         return normal_summary(mean, error + self._noise(points) if of_run else error, prob)
 
     def _paths(self, points: Array) -> Sampler:
-        """A sampler of the expected response, in which repeated points get equal values."""
-        distinct, position = np.unique(points, axis=0, return_inverse=True)
-        if len(distinct) > MOST_JOINT_POINTS:
-            raise DataError(
-                f"Joint draws are limited to {MOST_JOINT_POINTS:,} points; got {len(distinct):,}. "
-                "Use fewer, or predict, which takes any number."
-            )
-        sampler = self._sampler(distinct)
-        return lambda draws, rng: sampler(draws, rng)[:, position]
+        """A sampler of the expected response."""
+        return jointly(self._sampler, points)
 
     def _sampler(self, points: Array) -> Sampler:
         mean, root = self._moments(points)[0], square_root(self._covariance(points, points))
         return lambda draws, rng: mean + rng.standard_normal((draws, len(mean))) @ root.T
+
+
+def check_fit(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise DataError(
+            f"fit must be a fitted model, such as gpsim.fit(runs) or gpsim.Kriging().fit(runs); "
+            f"got {type(fit).__name__}."
+        )
+
+
+def jointly(sampler_at: Callable[[Array], Sampler], points: Array) -> Sampler:
+    """The sampler at these points, with equal values at those that are repeated."""
+    distinct, position = np.unique(points, axis=0, return_inverse=True)
+    if len(distinct) > MOST_JOINT_POINTS:
+        raise DataError(
+            f"Joint draws are limited to {MOST_JOINT_POINTS:,} points, those that check a shape "
+            f"included; got {len(distinct):,}. Use fewer, or predict, which takes any number."
+        )
+    sampler = sampler_at(distinct)
+    return lambda draws, rng: sampler(draws, rng)[:, position]
 
 
 def normal_summary(mean: Array, variance: Array, prob: float) -> Array:
@@ -252,15 +286,6 @@ def normal_left_out(runs: Runs, mean: Array, variance: Array, prob: float) -> tu
     """`Fit._left_out` for normal errors."""
     summary = normal_summary(mean, variance, prob)
     return summary, (runs.mean - mean) / summary[1].clip(min=np.finfo(float).tiny ** 0.5)
-
-
-def check_draws(draws: int, points: int) -> None:
-    check_count("draws", draws)
-    if draws * points > MOST_DRAWN_VALUES:
-        raise DataError(
-            f"{draws:,} draws at {points:,} points pass the limit of {MOST_DRAWN_VALUES:,} "
-            "values. Ask for fewer of either."
-        )
 
 
 def _shown(values: xr.DataArray) -> str:

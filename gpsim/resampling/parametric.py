@@ -1,0 +1,119 @@
+"""Simulate the fitted process, refit, and see how far the predictor misses (Mehdad)."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
+
+from gpsim.core.arrays import Array, Seed, square_root
+from gpsim.errors import DataError
+from gpsim.models.drawing import Sampler, draw, in_chunks
+from gpsim.models.fit import MOST_JOINT_POINTS, Fit, check_fit, jointly
+from gpsim.models.kriging import KrigingFit
+from gpsim.models.shapes import Shape, Where
+from gpsim.runs.runs import Points
+
+
+def conditional_simulation(
+    fit: Fit,
+    x: Points,
+    *,
+    draws: int = 1000,
+    shape: Shape | None = None,
+    shape_at: Where = "region",
+    max_tries: int | None = None,
+    rng: Seed = None,
+) -> xr.Dataset:
+    """Paths of the response that allow for the error of estimating the kernel's parameters.
+
+    Each draw simulates the fitted process at `x` and, with its noise, at the sites; refits the
+    model to the simulated sites; and adds what that refit misses at `x` to the real prediction.
+    With `Kriging` every path passes through the site means; with `StochasticKriging` it need not.
+
+    `shape`, `shape_at` and `max_tries` keep the paths of one shape, as in `bootstrap`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `response(chain, draw, point)`.
+    """
+    return draw(
+        fit,
+        x,
+        partial(jointly, partial(_simulator, _kriging(fit), 1)),
+        draws=draws,
+        rng=rng,
+        shape=shape,
+        shape_at=shape_at,
+        max_tries=max_tries,
+        method="conditional_simulation",
+    )
+
+
+def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = None) -> xr.Dataset:
+    """Bootstrapped kriging: the predictor's error when its parameters are estimated afresh.
+
+    Each draw simulates the fitted process, with its noise at the sites, and refits the model.
+    The refit's prediction minus the simulated response is that draw's error.
+
+    Returns
+    -------
+    xarray.Dataset
+        `response(chain, draw, point)`, the real prediction plus each error; and `mspe(point)`,
+        the errors' mean square, which takes the place of the square of `predict`'s `sd`.
+    """
+    kriging, centres = _kriging(fit), []
+
+    def simulator(points: Array) -> Sampler:
+        centres.append(kriging._predictor.mean(points))
+        return jointly(partial(_simulator, kriging, -1), points)
+
+    result = draw(fit, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
+    errors = result["response"].to_numpy()[0] - centres[0]
+    # A coordinate, since ArviZ expects every variable to have draws.
+    return result.assign_coords(mspe=("point", (errors**2).mean(axis=0)))
+
+
+def _kriging(fit: Fit) -> KrigingFit:
+    check_fit(fit)
+    if not isinstance(fit, KrigingFit):
+        raise DataError(
+            "This method simulates a Gaussian process at its likeliest parameters, so it needs "
+            f"a fit of Kriging or StochasticKriging; got one of {fit.model!r}. Use fit.sample "
+            "(which for a Bayesian fit already allows for uncertain parameters) or bootstrap."
+        )
+    if len(fit._sites) > MOST_JOINT_POINTS:
+        raise DataError(
+            f"Simulating the process is limited to {MOST_JOINT_POINTS:,} sites; got "
+            f"{len(fit._sites):,}. So many fix the parameters well: use fit.sample."
+        )
+    return fit
+
+
+def _simulator(fit: KrigingFit, sign: int, points: Array) -> Sampler:
+    """The prediction, plus `sign` times (simulated response − refitted prediction).
+
+    The trend is left out of the simulation, since the refit would recover it exactly.
+    """
+    sites, noise, covariance = fit._sites, fit._mean_noise, fit._predictor.covariance
+    total = covariance(sites, sites)[0]
+    if noise is not None:
+        total += noise if noise.ndim == 2 else np.diag(noise)
+    root = np.linalg.cholesky(total)
+    explained = solve_triangular(root, covariance(sites, points)[0], lower=True)
+    rest = square_root(covariance(points, points)[0] - explained.T @ explained)
+    estimate = fit._predictor.mean(points)[0]
+    weight = np.full(len(points), sign)
+    if noise is None:  # At a site the error is zero but for rounding, which can be large.
+        distance, site = KDTree(sites).query(points)
+        at_site = distance < 1e-12
+        estimate[at_site], weight[at_site] = fit.runs.mean[site[at_site]], 0
+
+    def simulate(count: int, rng: np.random.Generator) -> Array:
+        shocks = rng.standard_normal((count, len(sites)))
+        response = shocks @ explained + rng.standard_normal((count, len(points))) @ rest.T
+        return estimate + weight * (response - fit._refit(shocks @ root.T)(points))
+
+    return in_chunks(simulate, len(sites) ** 2 // 8)
