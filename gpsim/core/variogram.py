@@ -87,6 +87,10 @@ class Variogram:
         nugget, slope, reach = (v[:, None, None] for v in (self.nugget, self.slope, self.reach))
         return nugget * (lag > _SAME_POINT) + slope * _rise(lag, reach)
 
+    def without(self, noise: float) -> "Variogram":
+        """These variograms with as much of the nugget taken off as the noise accounts for."""
+        return replace(self, nugget=(self.nugget - noise).clip(min=0))
+
     @property
     def scaled(self) -> "Variogram":
         """The same weights from numbers of order one, with jitter against a singular system."""
@@ -115,7 +119,7 @@ class DetrendedKriging:
         right = np.pad(self.residuals(outputs), ((0, 0), (0, 1)))
         dual = np.linalg.solve(self._system(variogram), right[..., None])[..., 0]
         if not exact:  # The dual weights sum to 0, so elsewhere the nugget cancels.
-            variogram = replace(variogram, nugget=0 * variogram.nugget)
+            variogram = variogram.without(np.inf)
 
         def predict(points: Array) -> Array:
             values = coefficients @ self.trend(points).T + dual[:, -1:]

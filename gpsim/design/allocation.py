@@ -92,12 +92,10 @@ def noise_aware(fit: Fit) -> Fit:
 def _stochastic(fit: Fit) -> Fit:
     """Stochastic kriging of the same runs, with the same settings where there are any."""
     model = fit.model
-    if isinstance(model, StochasticKriging):
+    if isinstance(model, StochasticKriging) or not fit._noise(fit._sites).any():
         return fit
     if not isinstance(model, Kriging):
         return StochasticKriging().fit(fit.runs)
-    if not fit._noise(fit._sites).any():
-        return fit
     settings = {field.name: getattr(model, field.name) for field in fields(model)}
     return StochasticKriging(**settings).fit(fit.runs)
 

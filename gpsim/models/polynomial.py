@@ -81,7 +81,9 @@ class PolynomialFit(Fit):
 
     @cached_property
     def _residuals(self) -> Array:
-        return self.runs.mean - self._estimate(self._sites)
+        """Of the site means; zero if they are only rounding."""
+        residuals = self.runs.mean - self._estimate(self._sites)
+        return residuals * (abs(residuals).max() > 1e-12 * np.ptp(self.runs.mean))
 
     @cached_property
     def _within(self) -> Array:

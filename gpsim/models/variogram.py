@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -83,11 +83,15 @@ class VariogramKriging(Model):
         estimates = {"nugget": found.nugget, "slope": found.slope}
         if self.variogram == "exponential":
             estimates["range"] = found.reach
+        notes, doubts = [], list(dropped_terms(fit._trend, space))
         if runs.count.max() > 1:
             estimates |= estimate_noise(runs, fit._sites)
         else:
             estimates["noise_level"] = np.array(found.nugget[0])
-        notes, doubts = [], list(dropped_terms(fit._trend, space))
+            if found.nugget[0] == 0:
+                notes.append(
+                    "No site has two runs and the nugget is 0, so the runs count as exact."
+                )
         if found.slope[0] == 0 or found.reach[0] == fit._lags.ranges[0]:
             flat = f"The variogram is flat along {listed(space.column_names)}: "
             if len(fit._trend.kept) > 1:
@@ -196,9 +200,8 @@ class VariogramFit(Fit):
 
     @cached_property
     def _signal(self) -> Variogram:
-        """The expected response's variogram: its nugget is what noise does not account for."""
-        rest = self._variogram.nugget - self._mean_noise.mean()
-        return replace(self._variogram, nugget=rest.clip(min=0))
+        """The variogram of the expected response."""
+        return self._variogram.without(self._mean_noise.mean())
 
     def _moments(self, points: Array) -> tuple[Array, Array]:
         mean, error = np.empty((2, len(points)))
@@ -237,6 +240,8 @@ class VariogramFit(Fit):
         values = means - means[0] if refit else self._kriging.residuals(means[None])[0]
         basis = self._trend.basis if refit else basis_of(0, self._space)
         variogram, moments = self._variogram, []
+        # Without replications the noise is the nugget, which each fit finds for itself.
+        noise = self._mean_noise * (self.runs.count.max() > 1)
         for site in chosen:
             sites, others = np.delete(self._sites, site, axis=0), np.delete(values, site)
             kriging, point = DetrendedKriging(sites, Trend.at(sites, basis)), self._sites[[site]]
@@ -245,7 +250,9 @@ class VariogramFit(Fit):
                 variogram = self.model._variogram(lags, kriging.residuals(others[None]))
             weights = kriging.weights(variogram)(point)
             mean = means[site] - values[site] + weights[0] @ others
-            moments.append((mean, kriging.error(variogram, point, weights)[0]))
+            variance = kriging.error(variogram.without(noise.mean()), point, weights)[0]
+            variance += noise[site] + weights[0] ** 2 @ np.delete(noise, site)
+            moments.append((mean, max(variance, (1e-12 * np.ptp(means)) ** 2)))
         return np.array(moments).T
 
     def _refit(self, means: Array) -> Surface:

@@ -125,3 +125,9 @@ def test_refusals():
     for wrong in {"variogram": "cubic"}, {"detrend": -1}, {"nugget": -1}, {"bins": 1}:
         with pytest.raises(gpsim.DataError, match=next(iter(wrong))):
             gpsim.VariogramKriging(**wrong)
+
+
+def test_loo_allows_for_noise_that_the_nugget_misses(base):
+    fit = fitted(x=[0, 1e-13, 1, 2, 3, 5], y=base[1])
+    assert fit.parameters.nugget == 0
+    assert abs(fit.loo().residual).max() < 6
