@@ -79,6 +79,7 @@ def variogram(fit: Fit, *, ax: Panels = None) -> Figure:
     panel.scatter(found.lag, found.semivariance, area, color=INK, label="empirical")
     panel.plot(found.lag, found.fitted, color=BLUE, lw=1.8, label="fitted")
     panel.update_datalim([(0, 0)])
-    panel.set(xlabel="lag", ylabel=literal(f"semivariance of {fit.runs.output}", 36))
+    panel.set_xlabel(literal(found.lag.attrs["long_name"], 70))
+    panel.set_ylabel(literal(f"semivariance of {fit.runs.output}", 36))
     legend(figure, [panel], outside=ax is None)
     return figure
