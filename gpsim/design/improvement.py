@@ -7,9 +7,10 @@ import xarray as xr
 
 from gpsim.core.arrays import Array, Seed
 from gpsim.design.criteria import improvement
-from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.fit import Fit
+from gpsim.errors import check_choice, check_count
+from gpsim.models.fit import Fit, check_fit
 from gpsim.models.results import coordinates
+from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
 from gpsim.runs.runs import Points
 
 type Variance = Literal["classic", "bootstrap", "conditional"]
@@ -39,8 +40,7 @@ def expected_improvement(
         by `draws` refits: "bootstrap" is the mean squared error of `parametric_bootstrap`, and
         "conditional" the variance of `conditional_simulation`.
     """
-    if not isinstance(fit, Fit):
-        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_fit(fit)
     check_choice("variance", variance, VARIANCES)
     check_choice("goal", goal, ("minimize", "maximize"))
     check_count("draws", draws, 2)
@@ -56,8 +56,6 @@ def expected_improvement(
 
 def resampled_variance(fit: Fit, settings: Array, variance: str, draws: int, rng: Seed) -> Array:
     """The "bootstrap" or "conditional" variance (P,) of the predictor."""
-    from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
-
     x = fit._space.frame(settings)
     if variance == "bootstrap":
         return parametric_bootstrap(fit, x, draws=draws, rng=rng)["mspe"].to_numpy()

@@ -40,9 +40,9 @@ def apart(settings: Array, region: Region, gap: float, count: int) -> Array:
 
 
 def farthest(settings: Array, taken: Array, region: Region, count: int) -> Array:
-    """The positions of `count` settings that fill the widest gaps between those taken."""
-    distance, chosen = region.distance(settings, taken), np.empty(count, int)
-    for step in range(count):
-        chosen[step] = distance.argmax()
-        distance = np.minimum(distance, region.distance(settings, settings[chosen[step], None]))
-    return chosen
+    """Up to `count` of the settings, each in the widest gap left between those taken."""
+    distance, chosen = region.distance(settings, taken), list[int]()
+    while len(chosen) < count and distance.max(initial=0) > 1e-9:
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(distance, region.distance(settings, settings[chosen[-1:]]))
+    return settings[chosen]

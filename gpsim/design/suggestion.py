@@ -16,7 +16,7 @@ from gpsim.design.belief import Belief, whole
 from gpsim.design.region import Bounds, Region
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, FitWarning, check_choice, check_count, warn
-from gpsim.models.fit import Fit, Model
+from gpsim.models.fit import Fit, Model, check_fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.results import seeded
 from gpsim.runs.runs import Runs, unused_name
@@ -64,8 +64,7 @@ def suggest(
         A row a setting: the inputs, and `replications`, which sum to `budget`. If an input has
         that name, it is `replications_`.
     """
-    if not isinstance(fit, Fit):
-        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_fit(fit)
     check_count("budget", budget)
     check_choice("goal", goal, ("accuracy", "minimize", "maximize", "contour"))
     if goal == "contour" and not (isinstance(level, numbers.Real) and math.isfinite(level)):
@@ -77,7 +76,8 @@ def suggest(
     if noisy and not fit._noise(fit._sites).any():
         raise DataError("noisy=True, but this fit has no noise. Run some settings twice first.")
     noisy = _is_noisy(fit) if noisy is None else bool(noisy)
-    most = _MOST_RUNS if noisy else min(_MOST_NEW_SITES, untried(fit, region))
+    untried = region.size - int(region.holds(fit.runs._sites).sum())
+    most = _MOST_RUNS if noisy else min(_MOST_NEW_SITES, untried)
     if budget > most:
         why = "" if noisy else ", as these runs show no noise and so each needs a new setting"
         raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
@@ -99,7 +99,7 @@ def plan(
     rng: np.random.Generator,
     variance: str = "classic",
 ) -> tuple[Array, Array]:
-    """Sorted settings (n, inputs) and the runs (n,) for each."""
+    """Sorted settings (n, inputs) and the runs (n,) for each: fewer only if the region runs out."""
     with threadpool_limits(1, "blas"):  # Rounding must not depend on the number of threads.
         if goal == "accuracy":
             choice = goals.accuracy(fit, region, rng)
@@ -112,15 +112,11 @@ def plan(
         if noisy:
             settings, runs = choice.settings, _replicated(choice, fit, region, budget, goal)
         else:
-            settings, runs = _once_each(choice, fit, region, budget, rng), np.ones(budget, int)
+            settings = _once_each(choice, fit, region, budget, rng)
+            runs = np.ones(len(settings), int)
     order = np.lexsort(settings.T[::-1])
     order = order[runs[order] > 0]
     return settings[order], runs[order]
-
-
-def untried(fit: Fit, region: Region) -> float:
-    """How many settings of the region have not been run."""
-    return region.size - int(region.holds(fit.runs._sites).sum())
 
 
 def quiet_fit(model: Model, runs: Runs, rng: Seed = None) -> Fit:
@@ -189,4 +185,4 @@ def _once_each(
     pool = region.spread(500 + 4 * (budget + len(sites)), rng)
     pool = pool[region.holds(pool)]
     gaps = farthest(pool, np.vstack([sites, chosen]), region, budget - len(chosen))
-    return np.vstack([chosen, pool[gaps]])
+    return np.vstack([chosen, gaps])
