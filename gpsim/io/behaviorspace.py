@@ -1,0 +1,38 @@
+"""What is particular to the files of NetLogo's BehaviorSpace."""
+
+import re
+
+from gpsim.errors import DataError
+
+RUN, STEP = "[run number]", "[step]"
+
+
+def check_format(first_rows: list[list[str]]) -> None:
+    """Refuse, by name, the formats that share the table's title lines."""
+    if not first_rows[0][0].startswith("BehaviorSpace results"):
+        return
+    title = " ".join(first_rows[0]).casefold()
+    header = next((cells for cells in first_rows if {RUN, STEP} & set(cells)), [])
+    if "[reporter]" in header or "lists version" in title:
+        kind = "lists"
+    elif "stats version" in title or (STEP in header and RUN not in header):
+        kind = "statistics"
+    elif "spreadsheet version" in title or (RUN in header and STEP not in header):
+        kind = "spreadsheet"
+    elif header:
+        return
+    else:
+        raise DataError(f"This BehaviorSpace file has no row that starts with {RUN}.")
+    raise DataError(
+        f"This is BehaviorSpace's {kind} format. Run the experiment with Table output instead."
+    )
+
+
+def roles(names: list[str]) -> tuple[list[str], list[str], str | None] | None:
+    """The inputs, the outputs and the variable that seeds a run; None for another kind of file."""
+    if RUN not in names or STEP not in names:
+        return None
+    variables = names[names.index(RUN) + 1 : names.index(STEP)]
+    seeds = [n for n in variables if re.fullmatch(r"((random|rand|rng)[-_]?)?seed", n.casefold())]
+    inputs = [name for name in variables if name not in seeds]
+    return inputs, names[names.index(STEP) + 1 :] or [STEP], seeds[0] if seeds else None

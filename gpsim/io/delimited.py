@@ -1,0 +1,106 @@
+"""Splitting text into rows of cells, and telling the header from the titles above it."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from gpsim.errors import DataError
+from gpsim.io.names import folded
+from gpsim.io.numbers import is_value
+from gpsim.io.sources import Row, check_shape
+
+SAMPLE = 200  # The header must lie within this many rows.
+_SEPARATORS = "\t;|, "  # Those that are rarer inside a cell come first, and win a tie.
+_ONE_COLUMN = "\0"
+
+
+def split(text: str, wanted: Collection[str]) -> tuple[Iterator[Row], str]:
+    """The rows, and the separator under which they agree best with their header."""
+    if declared := re.match(r'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE):
+        return _rows(text[declared.end() :], declared[1]), declared[1]
+    scores = {_ONE_COLUMN: -2.0}
+    for separator in _SEPARATORS:
+        sample: list[Row] = []
+        with suppress(DataError):  # If this separator is chosen, the error comes again.
+            sample.extend(islice(filled(_rows(text[: 10**6], separator)), SAMPLE))
+        if not sample:
+            continue
+        header = header_among(sample, wanted)
+        widths = [extent(cells) for _, cells in sample[header or 0 :]]
+        if widths[0] > 1 and sum(width > 1 for width in widths) > len(widths) / 2:
+            agreement = sum(width == widths[0] for width in widths) / len(widths)
+            # Words with spaces between them are a table only if nothing else is.
+            scores[separator] = (header is not None) * (1 + agreement) if separator != " " else -1
+    separator = max(scores, key=scores.__getitem__)
+    return _rows(text, separator), separator
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that are neither blank nor a rule of dashes, without padding."""
+    for line, cells in rows:
+        cells = [cell.strip() for cell in cells]
+        joined = "".join(cells)
+        if joined.strip("-=+:") or 0 < len(joined) <= len(cells):
+            yield line, cells
+
+
+def extent(cells: list[str]) -> int:
+    """The number of cells, without the empty ones at the end."""
+    return next((i for i in range(len(cells), 0, -1) if cells[i - 1]), 0)
+
+
+def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
+    """Which row has the names: one with those wanted, or else the fullest above the runs."""
+    names = {folded(name) for name in wanted} | {"[run number]"}
+    sizes = [sum(map(bool, cells)) for _, cells in rows]
+    patterns = [_values_in(cells) for _, cells in rows]
+    usual = Counter(filter(None, patterns)).most_common(1)
+    first_run = patterns.index(usual[0][0]) if usual else 1
+
+    def merit(i: int) -> tuple[int, bool, int, int]:
+        hits = len(names.intersection(map(folded, rows[i][1])))
+        return hits, i < first_run, sizes[i], i if i < first_run else -i
+
+    candidates = [i for i in range(len(rows)) if not patterns[i] and not is_units(rows[i][1])]
+    best = max(candidates, key=merit, default=None)
+    return best if best is not None and any(merit(best)[:2]) else None
+
+
+def is_units(cells: list[str]) -> bool:
+    units = [re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells if cell]
+    return all(units) and "[run number]" not in cells
+
+
+def _values_in(cells: list[str]) -> tuple[int, ...]:
+    """Where the numbers are. Names such as 1, 2, 3 after a word head replications instead."""
+    places = tuple(i for i, cell in enumerate(cells) if is_value(cell))
+    numbers = [cells[i] for i in places]
+    counting = any(numbers == [str(i + k) for i in range(len(numbers))] for k in (0, 1))
+    return () if counting and len(numbers) > 1 and any(cells[: places[0]]) else places
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    lines = io.StringIO(text, newline=None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            check_shape(line, len(cells))
+            if reader.line_num > line and _swallows_rows(cells, separator):
+                raise DataError(f"A quotation mark in row {line} is never closed. Remove it.")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"Row {line} cannot be read ({error}). Is a quote left open?") from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    inner = [line for cell in cells for line in cell.split("\n")[1:]]
+    return any(
+        len(parts := line.split(separator)) >= len(cells) and any(map(is_value, parts))
+        for line in inner
+    )

@@ -1,0 +1,57 @@
+"""Signs that a file was read as asked, but not as meant."""
+
+import pandas as pd
+
+from gpsim.errors import listed, warn
+from gpsim.io import behaviorspace
+from gpsim.io.names import folded, is_counter
+from gpsim.io.table import Table
+
+
+def report_ignored(table: Table, inputs: list[str], used: list[str]) -> None:
+    """Note the columns that were left out, and warn about those that look like varied inputs."""
+    used = [found for name in used for found in table.matches(name)]
+    ignored = [name for name in table.names if name not in used]
+    if not ignored:
+        return
+    table.notes.append(f"Ignored the column{'s' * (len(ignored) > 1)} {listed(ignored, 40)}.")
+    site = table.cells.groupby([table.values(name) for name in inputs], dropna=False).ngroup()
+    known = behaviorspace.roles(table.names)
+    pooled = [
+        name
+        for name, column in table.cells.items()
+        if name in (known[0] if known else ignored)
+        and name in ignored
+        and column.groupby(site).nunique().max() > 1
+        and (known or (not is_counter(name) and _looks_designed(column, site)))
+    ]
+    if pooled:
+        warn(
+            f"Runs with different {listed(pooled)} were pooled as replications, so any effect "
+            "of that counts as noise. If it was varied on purpose, add it to the inputs."
+        )
+
+
+def check_labels(column: pd.Series) -> None:
+    """Warn about a categorical input that may be spoilt numbers, or has a level spelt two ways."""
+    if column.dtype != "str":
+        return
+    labels = pd.Series(column.dropna().unique())
+    if len(labels) > 1 and labels.str.match(r"[-+(=\"]*[.,]?[0-9]").mean() >= 0.5:
+        warn(
+            f"Input {column.name!r} has text such as {listed(labels, 4)}, so its values count as "
+            "unrelated labels. If they are quantities, write them as plain numbers."
+        )
+    if (alike := labels.map(folded).duplicated(keep=False)).any():
+        warn(f"Input {column.name!r} has {listed(labels[alike])} as different levels.")
+
+
+def _looks_designed(column: pd.Series, site: pd.Series) -> bool:
+    """Whether most sites have the column's few values equally often, or in unbroken blocks."""
+    counts = column.groupby([site, column]).size().groupby(level=0)
+    levels = counts.size()
+    full = levels >= max(2, 0.8 * column.nunique())
+    balanced = counts.min() == counts.max()
+    blocks = (column != column.groupby(site).shift()).groupby(site).sum()
+    blocked = (blocks == levels) & (counts.min() > 1)
+    return len(levels) > 1 and bool((full & (balanced | blocked)).mean() >= 0.7)

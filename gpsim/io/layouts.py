@@ -1,0 +1,159 @@
+"""Which columns play which role, and whether a row is a run, a site's runs or their summary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from gpsim.errors import DataError, listed, warn
+from gpsim.io import behaviorspace
+from gpsim.io.names import is_counter, series, statistic, words
+from gpsim.io.table import Table
+
+SPREADS = ("variance", "sd", "standard_error")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of a table's columns.
+
+    `results` is the output's column, or one for each replication. `summary` has the columns of a
+    summary table's count and of one of `SPREADS`.
+    """
+
+    inputs: list[str]
+    output: str
+    results: list[str]
+    summary: Mapping[str, str | int] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        statistics = [name for name in self.summary.values() if isinstance(name, str)]
+        return [*self.inputs, *self.results, *statistics]
+
+
+def layout_of(
+    table: Table,
+    inputs: list[str] | None,
+    output: str | Sequence[str] | None,
+    replication: str | None,
+    summary: Mapping[str, str | int],
+) -> Layout:
+    """The roles that were given, and those that the file makes certain."""
+    taken = {table.find(name) for name in inputs or []}
+    taken |= {table.find(name) for name in summary.values() if isinstance(name, str)}
+    taken |= set(table.matches(replication) if replication else [])
+    free = [name for name in table.names if name not in taken and not is_counter(name)]
+    if output is not None and not isinstance(output, str):
+        results = list(output)
+        output = results[0] if len(results) == 1 else series(results[0]) or "y"
+    elif known := behaviorspace.roles(table.names):
+        output = output or _only(known[1], "output", table)
+        results = [output]
+    else:
+        output, results = _output(table, output, inputs, [n for n in table.names if n not in taken])
+    taken |= {table.find(name) for name in results}
+
+    if known := behaviorspace.roles(table.names):
+        given = [name for name in known[0] if name not in taken and (table.text(name) != "").any()]
+        return Layout(given if inputs is None else inputs, output, results)
+    beside = _statistics(table, results[0], free) if len(results) == 1 else {}
+    if inputs is None:
+        taken |= set(beside.values())
+        free = [name for name in free if name not in taken]
+        inputs = _inputs(table, free, results, len(results) > 1 or bool(summary or beside))
+    if len(results) == 1 and (summary or replication is None):
+        summary = _summary(table, inputs, results[0], beside, summary)
+    return Layout(inputs, output, results, summary)
+
+
+def _output(
+    table: Table, output: str | None, inputs: list[str] | None, free: list[str]
+) -> tuple[str, list[str]]:
+    """The output's name, and its column or columns."""
+    if output is not None and table.matches(output):
+        return output, [output]
+    numbered = [name for name in free if series(name) == words(output or "")]
+    if len(numbered) > 1:
+        return output or "y", numbered
+    means = [name for name in free if (statistic(name) or [None])[0] == "mean"]
+    if output is not None:
+        if named := [name for name in means if statistic(name) == ("mean", words(output))]:
+            return output, named[:1]
+        bare = [name for name in free if series(name) == ""]
+        if inputs is not None and len(bare) > 1 and all(map(is_counter, set(free) - set(bare))):
+            return output, bare  # Nothing else could be meant, so this only names the output.
+        return output, [table.find(output)]
+    if len(means) != 1 or len(_statistics(table, means[0], free)) < 2:
+        means = [name for name in free if not is_counter(name) and table.varies(name)]
+    output = _only(means, "output", table)
+    table.notes.append(f"Took {output!r} as the output.")
+    return output, [output]
+
+
+def _inputs(table: Table, free: list[str], results: list[str], by_site: bool) -> list[str]:
+    """The one column that can be an input or, where a row is a site, those before its results."""
+    free = [name for name in free if table.varies(name)]
+    if by_site:
+        first = table.names.index(table.find(results[0]))
+        inputs = [n for n in free if table.names.index(n) < first and not statistic(n)]
+        if any(not statistic(name) for name in set(free) - set(inputs)):
+            inputs = []
+    else:
+        inputs = free if len(free) == 1 else []
+    inputs = inputs or [_only(free, "inputs", table)]
+    table.notes.append(f"Took {listed(inputs)} as the input{'s' * (len(inputs) > 1)}.")
+    return inputs
+
+
+def _only(candidates: list[str], role: str, table: Table) -> str:
+    if len(candidates) == 1:
+        return candidates[0]
+    how = {"output": "output= (-y)", "inputs": "inputs= (-x)"}[role]
+    if not behaviorspace.roles(table.names):
+        how = "inputs= (-x) and output= (-y)"
+    raise DataError(
+        f"The file does not say which of its columns to use as the {role}. Name them with {how}. "
+        f"The columns are {listed(candidates if 'and' not in how else table.names, 40)}."
+    )
+
+
+def _statistics(table: Table, mean: str, free: list[str]) -> dict[str, str]:
+    """By kind, the columns whose names make them the spread and the count behind this mean."""
+    kind, subject = statistic(mean) or (None, "")
+    subject = subject if kind == "mean" else words(mean)
+    found: dict[str, str] = {}
+    for name in free:
+        kind, of = statistic(name) or ("other", "")
+        if kind not in ("mean", "other") and of in (subject, "") and (of or kind not in found):
+            found[kind] = name
+    return found if found.keys() - {"count", "replications"} else {}
+
+
+def _summary(
+    table: Table,
+    inputs: list[str],
+    mean: str,
+    beside: Mapping[str, str],
+    given: Mapping[str, str | int],
+) -> dict[str, str | int]:
+    """The columns of a summary table; none if a row is one run."""
+    spreads = [(k, given[k]) for k in SPREADS if k in given]
+    if len(spreads) > 1:
+        raise DataError(f"Give one of {listed(SPREADS)}; got {listed(dict(spreads))}.")
+    spreads += [(kind, beside[kind]) for kind in SPREADS if kind in beside]
+    count = given.get("count", beside.get("replications", beside.get("count")))
+    how = "count= and one of variance=, sd= and standard_error="
+    if given and not (spreads and count):
+        raise DataError(f"A summary table needs {how}; got only {listed(given)}.")
+    if not given and "replications" not in beside and statistic(mean) != ("mean", ""):
+        # With rows that repeat a setting, these are statistics within each run.
+        sites = table.cells[[table.find(name) for name in inputs]]
+        if sites.duplicated().any():
+            return {}
+    if spreads and count:
+        return dict([spreads[0], ("count", count)])
+    if beside:
+        warn(
+            f"Each row was read as one run, although {listed(beside.values())} suggests that it "
+            f"sums up several. If it does, give {how}."
+        )
+    return {}

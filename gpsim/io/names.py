@@ -1,0 +1,52 @@
+"""What a column's name says about it."""
+
+import re
+import unicodedata
+
+_COUNTER = re.compile(
+    r"((sim|simulation|random|rng) )?"
+    r"(run|rep|repl|replicat(e|ion)|repetition|iter(ation)?|trial|seed|row|index|id|#)"
+    r"( ?(id|no|nr|num|number|index|#))?|unnamed \d+|column \d+|agentid"
+)
+_STATISTICS = {
+    "standard_error": "se|sem|stderr|std err(or)?|standard error",
+    "sd": "sd|st ?dev|std ?dev|std|standard deviation",
+    "variance": "var|variance",
+    "half_width": "half ?width",
+    "mean": "mean|avg|average",
+    "replications": "((n|num|number of) ?)?(runs|reps|replications|replicates)",
+    "count": "n|count",
+    "other": "min(imum)?|max(imum)?|median",
+}
+
+
+def folded(name: str) -> str:
+    """The name without what people and programs change freely: letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words(name: str) -> str:
+    """The name as plain words: "Mean(wait_time)" is "mean wait time"."""
+    return re.sub(r"(?:[^\w#]|_)+", " ", folded(name)).strip()
+
+
+def is_counter(name: str) -> bool:
+    """Whether the column only numbers the rows, runs or replications."""
+    return _COUNTER.fullmatch(words(name)) is not None
+
+
+def statistic(name: str) -> tuple[str, str] | None:
+    """The kind of statistic, and of what: ("sd", "wait") for "wait_std", ("sd", "") for "SD"."""
+    for kind, pattern in _STATISTICS.items():
+        for form in (f"(?:{pattern})(?: (?:of )?(?P<of>.+))?", f"(?P<of>.+) (?:{pattern})"):
+            if match := re.fullmatch(form, words(name)):
+                return kind, match["of"] or ""
+    return None
+
+
+def series(name: str) -> str | None:
+    """What a numbered column is one of: "wait" for "wait_3" or "wait rep 3", "" for "rep3"."""
+    match = re.fullmatch(
+        r"(.*?) ?(?:\b(?:rep|replicat(?:e|ion)|run|trial|seed) ?)?\d+", words(name)
+    )
+    return match[1] if match else None

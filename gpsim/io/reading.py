@@ -1,0 +1,215 @@
+"""Runs from the file that a simulation tool exported."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from gpsim.errors import DataError, check_count, listed, warn
+from gpsim.io import doubts, selection
+from gpsim.io.layouts import SPREADS, Layout, layout_of
+from gpsim.io.names import is_counter
+from gpsim.io.table import Table
+from gpsim.runs.columns import require_finite, rows
+from gpsim.runs.runs import Runs, unused_name
+
+
+def read_runs(
+    path: str | PathLike[str],
+    *,
+    inputs: Sequence[str] | None = None,
+    output: str | Sequence[str] | None = None,
+    replication: str | None = None,
+    drop_missing: bool = False,
+    variance: str | None = None,
+    sd: str | None = None,
+    standard_error: str | None = None,
+    count: str | int | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Runs:
+    """Read runs from delimited text, xlsx, Parquet or a BehaviorSpace table.
+
+    A row is one run, one step of a run, a site with a column for each replication, or a site's
+    summary. What was decided or left out is in the result's `notes`. Messages count rows as the
+    file does.
+
+    Parameters
+    ----------
+    inputs, output
+        Column names, needed unless the file makes them certain. For a column a replication,
+        `output` is their common name ("wait" for wait_1, wait_2, ...) or a list of them.
+    replication
+        The column that pairs runs under common random numbers. With a column a replication,
+        any name says that each column used the same random numbers throughout.
+    drop_missing
+        Drop runs whose output is empty, NaN or infinite, and warn with their count.
+    variance, sd, standard_error, count
+        For a summary table whose names do not tell: the column with the variance or standard
+        deviation of one run, or the mean's standard error; and the runs' count or its column.
+    sheet
+        The worksheet, where several hold numbers.
+    decimal
+        "." or ",", where the file leaves open what 1,234 or 1.234 means.
+    encoding
+        For text that is not in a Unicode encoding or Windows-1252.
+    """
+    names = None if inputs is None else _names("inputs", inputs)
+    results = [] if output is None else _names("output", output)
+    paired = [] if replication is None else _names("replication", [replication])
+    statistics = dict(zip(SPREADS, (variance, sd, standard_error), strict=True), count=count)
+    summary = {kind: value for kind, value in statistics.items() if value is not None}
+    for kind, value in summary.items():
+        if kind == "count" and not isinstance(value, str):
+            check_count(kind, value)
+        else:
+            _names(kind, [value])
+
+    wanted = [*(names or []), *results, *paired]
+    table = Table.read(path, wanted, sheet=sheet, decimal=decimal, encoding=encoding)
+    _require_settings(table, names)
+    chosen = results if len(results) > 1 else next(iter(results), None)
+    layout = layout_of(table, names, chosen, replication, summary)
+    _check_roles(table, layout, paired)
+    table = selection.without_total(selection.last_steps(table, layout), layout)
+    if replication is None:
+        table, replication = selection.seeded(table, layout)
+
+    x = pd.DataFrame({name: table.values(name) for name in layout.inputs})
+    if layout.summary:
+        runs = _from_summary(table, layout, x, drop_missing)
+    elif len(layout.results) > 1:
+        runs = _from_wide(table, layout, x, replication, drop_missing)
+    else:
+        x[layout.output] = table.numbers(layout.results[0])
+        if replication is not None:
+            x[replication] = _labels(table.text(replication))
+        runs = _from_frame(x, layout, replication, drop_missing)
+    for name in layout.inputs:
+        doubts.check_labels(x[name])
+    doubts.report_ignored(table, layout.inputs, [*layout.columns, *filter(None, [replication])])
+    return replace(runs, notes=tuple(dict.fromkeys([*table.notes, *runs.notes])))
+
+
+def read_table(
+    path: str | PathLike[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """The table in any file that `read_runs` takes, indexed by the file's line numbers.
+
+    A column that is not plainly numbers stays text, since it may never be used.
+    """
+    table = Table.read(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    columns = []
+    for _, column in table.cells.items():
+        try:
+            columns.append(table.notation.values(column))
+        except DataError:
+            if column.str.fullmatch(r"[-+0-9.,]*").all():
+                raise  # As text, a number that can be read two ways would be read one way later.
+            columns.append(column)
+    return pd.concat(columns, axis=1)
+
+
+def _names(argument: str, given: object) -> list[str]:
+    names: list[object] = [given]
+    if not isinstance(given, str):
+        with suppress(TypeError):
+            names = list(given)  # type: ignore[call-overload]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise DataError(f"{argument} takes the names of columns, as text; got {given!r}.")
+    return [str(name) for name in names]
+
+
+def _require_settings(table: Table, inputs: list[str] | None) -> None:
+    """Refuse the replications of one scenario, where nothing but outputs can be offered."""
+    if inputs is None and table.matches("Scenario") and not table.varies(table.find("Scenario")):
+        others = [name for name in table.names if not is_counter(name)]
+        if all(not table.varies(n) or table.cells[[n]].value_counts().max() < 3 for n in others):
+            raise DataError(
+                "The file holds the runs of one scenario, and no input was varied. A model needs "
+                "runs at several settings, with a column for each input."
+            )
+
+
+def _check_roles(table: Table, layout: Layout, paired: list[str]) -> None:
+    if not layout.inputs:
+        raise DataError("The experiment varied nothing. A model needs runs at several settings.")
+    if paired and layout.summary:
+        raise DataError("A summary table has no single runs, so leave replication out.")
+    named = layout.columns + (paired if len(layout.results) == 1 else [])
+    found = pd.Index([table.find(name) for name in named])
+    if found.has_duplicates:
+        twice = listed(found[found.duplicated()])
+        raise DataError(f"Column {twice} is given twice. Each column can have one role.")
+
+
+def _labels(text: pd.Series) -> pd.Series:
+    """Replication labels: whole numbers where they are that, however they were written."""
+    text = text.str.replace(r"^([0-9]+)[.,]0$", r"\1", regex=True)
+    return text.astype(np.int64) if text.str.fullmatch("-?[0-9]{1,18}").all() else text[text != ""]
+
+
+def _from_frame(
+    frame: pd.DataFrame, layout: Layout, replication: str | None, drop_missing: bool
+) -> Runs:
+    output = unused_name(layout.output, layout.inputs)
+    return Runs.from_frame(
+        frame,
+        inputs=layout.inputs,
+        output=output,
+        replication=replication,
+        drop_missing=drop_missing,
+    )
+
+
+def _from_wide(
+    table: Table, layout: Layout, x: pd.DataFrame, replication: str | None, drop_missing: bool
+) -> Runs:
+    """A row may end early, for a site with fewer replications; a gap is a missing run."""
+    values = np.column_stack([table.numbers(name) for name in layout.results])
+    written = np.column_stack([table.text(name) != "" for name in layout.results])
+    made = np.logical_or.accumulate(written[:, ::-1], axis=1)[:, ::-1]
+    made[:, 0] = True
+    row, column = np.nonzero(made)
+    frame = x.iloc[row]
+    frame[unused_name(layout.output, x)] = values[made]
+    if replication is not None:
+        replication = unused_name(replication, frame)
+        frame[replication] = column
+    table.notes.append(f"Read {listed(layout.results, 4)} as replications.")
+    return _from_frame(frame, layout, replication, drop_missing)
+
+
+def _from_summary(table: Table, layout: Layout, x: pd.DataFrame, drop_missing: bool) -> Runs:
+    (kind, name), (_, count) = layout.summary.items()
+    mean, spread = table.numbers(layout.results[0]), table.numbers(str(name))
+    counts = table.numbers(count) if isinstance(count, str) else pd.Series(count, x.index)
+    meaning = {
+        "variance": "variance of one run",
+        "sd": "standard deviation of one run",
+        "standard_error": "standard error of the mean",
+    }[kind]
+    table.notes.append(
+        f"Read as a summary: {layout.results[0]!r} is the mean, {name!r} the {meaning}, and "
+        f"{count!r} the number of runs."
+    )
+    if drop_missing and not (usable := np.isfinite(mean)).all():
+        table.notes.append(f"Dropped {(~usable).sum()} of {len(x)} rows that have no mean.")
+        warn(table.notes[-1])
+        x, mean, spread, counts = x[usable], mean[usable], spread[usable], counts[usable]
+    remedy = "Correct them, or drop those rows with drop_missing=True."
+    require_finite(layout.results[0], mean.to_numpy(), x.index, remedy)
+    require_finite(str(count), counts.to_numpy(), x.index)
+    require_finite(str(name), spread.where(counts != 1, 0).to_numpy(), x.index)
+    if (spread < 0).any():
+        raise DataError(f"Column {name!r} is negative in {rows(x.index[spread < 0])}.")
+    variance = {"variance": spread, "sd": spread**2, "standard_error": spread**2 * counts}[kind]
+    return Runs.from_summary(x, mean=mean, variance=variance, count=counts, output=layout.output)

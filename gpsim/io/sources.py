@@ -1,0 +1,146 @@
+"""From a file's bytes to text, a worksheet's rows or a Parquet table, within limits on size."""
+
+import codecs
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from gpsim.errors import DataError, listed, unknown_name
+
+MOST_BYTES = 200 * 10**6
+MOST_CELLS = 25 * 10**6
+MOST_COLUMNS = 2000
+MOST_WORKBOOK_BYTES = 50 * 10**6  # Unpacked. A workbook is read far more slowly than text.
+
+type Row = tuple[int, list[str]]
+"""A line's number in the file, and its cells."""
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook (xls) or one with a password",
+    b"\x1f\x8b": "compressed",
+    b"\xfd7zXZ": "compressed",
+    b"\x89HDF": "netCDF or HDF5, perhaps a saved model",
+    b"%PDF": "a PDF document",
+    b"<?xml": "XML",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+    b"{": "JSON",
+    b"[{": "JSON",
+}
+_REMEDY = "Save the runs as CSV, xlsx or Parquet."
+
+
+def content_of(path: str | PathLike[str]) -> bytes:
+    if not isinstance(path, str | PathLike):
+        raise DataError(
+            f"path must name a file; got {type(path).__name__}. For a table, use Runs.from_frame."
+        )
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+    _check_size(len(content), MOST_BYTES, "bytes")
+    return content
+
+
+def check_shape(rows: int, columns: int) -> None:
+    _check_size(columns, MOST_COLUMNS, "columns")
+    _check_size(rows * columns, MOST_CELLS, "cells")
+
+
+def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    for start, kind in _FOREIGN.items():
+        if content.startswith(start):
+            raise DataError(f"The file is {kind}. {_REMEDY}")
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    if marked is None and abs(even - odd) > len(content[:400]) / 4:
+        marked = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = content.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise DataError(f"encoding must be a name such as 'cp1250'; got {encoding!r}.") from None
+    except UnicodeError as error:
+        if encoding or marked:
+            raise DataError(f"The file is damaged, or not {encoding or marked}: {error}.") from None
+        text = content.decode("cp1252", "backslashreplace")
+        notes.append("Read as Windows-1252. If names look wrong, save the file as UTF-8.")
+    if "\0" in text:
+        raise DataError(f"The file is not text, or is damaged. {_REMEDY}")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
+    """The rows of the named sheet, or of the only visible one that has several numbers."""
+    import openpyxl
+
+    with _readable("an xlsx workbook"), warnings.catch_warnings(action="ignore"):
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        _check_size(unpacked, MOST_WORKBOOK_BYTES, "bytes when unpacked")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        if sheet is not None and sheet not in book.sheetnames:
+            raise unknown_name("sheet", sheet, book.sheetnames)
+        visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+        found, counts = {}, {}
+        for page in visible if sheet is None else [book[sheet]]:
+            page.reset_dimensions()  # Some programs record them wrongly.
+            rows: list[Row] = []
+            counts[page.title] = 0
+            for line, values in enumerate(page.values, 1):
+                check_shape(line, len(values))
+                counts[page.title] += sum(isinstance(value, int | float) for value in values)
+                rows.append((line, ["" if value is None else str(value) for value in values]))
+            found[page.title] = rows
+        names = [name for name in found if counts[name] > 3] or [max(found, key=counts.__getitem__)]
+    if len(names) > 1:
+        raise DataError(
+            f"Several sheets hold numbers: {listed(names)}. Choose one with sheet= (--sheet)."
+        )
+    if len(book.sheetnames) > 1:
+        notes.append(f"Read sheet {names[0]!r}.")
+    return found[names[0]]
+
+
+def parquet(content: bytes) -> pd.DataFrame:
+    """The table as text, like every other, with rows counted from 1."""
+    from pyarrow.parquet import ParquetFile
+
+    with _readable("Parquet"):
+        file = ParquetFile(io.BytesIO(content))
+        check_shape(file.metadata.num_rows, file.metadata.num_columns)
+        frame = file.read().to_pandas()
+        frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
+        frame = frame.astype(str).fillna("").rename(columns=lambda name: str(name).strip())
+    return frame.set_axis(frame.index + 1)
+
+
+@contextmanager
+def _readable(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError:
+        raise
+    except Exception as error:  # The parsers raise all kinds on a damaged file.
+        raise DataError(f"The file is damaged, or not {kind} ({error}). {_REMEDY}") from error
+
+
+def _check_size(size: int, most: int, unit: str) -> None:
+    if size > most:
+        raise DataError(
+            f"The file has over {most:,} {unit}, which is the limit. Export only each run's final "
+            "result, or reduce the table with pandas and use Runs.from_frame."
+        )
