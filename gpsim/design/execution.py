@@ -1,0 +1,118 @@
+"""Tasks run here or on an executor, and handed back as they finish."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from gpsim.errors import DataError
+
+_REFRESH_SECONDS = 0.2
+
+
+def as_executor(executor: Any) -> Executor | None:
+    """The user's `executor`, which may be a Dask client, as a standard one."""
+    if executor is None or isinstance(executor, Executor):
+        return executor
+    if hasattr(executor, "get_executor") and not isinstance(executor, type):
+        return executor.get_executor(pure=False)
+    raise DataError(
+        "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a "
+        f"Dask Client; got {executor!r}."
+    )
+
+
+def execute[T](
+    tasks: Mapping[int, Callable[[], T]],
+    receive: Callable[[int, T | BaseException], None],
+    executor: Executor | None,
+    label: str | None,
+) -> None:
+    """Call `receive(key, result)` in this thread as each task ends, under a bar if `label`.
+
+    The result is the exception if the executor lost the task. On an interrupt, what has finished
+    is still received and what has not started is cancelled.
+    """
+    with _progress(label, len(tasks)) as advance:
+
+        def finish(key: int, result: T | BaseException) -> None:
+            receive(key, result)
+            advance()
+
+        if executor is None:
+            for key, task in tasks.items():
+                finish(key, task())
+        else:
+            _share(tasks, finish, executor)
+
+
+def described(error: BaseException) -> str:
+    """An exception in one line, with the place that raised it."""
+    last = traceback.extract_tb(error.__traceback__)[-1:]
+    place = "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in last)
+    return " ".join(f"{type(error).__name__}: {error}{place}".split())
+
+
+def _share[T](
+    tasks: Mapping[int, Callable[[], T]],
+    finish: Callable[[int, T | BaseException], None],
+    executor: Executor,
+) -> None:
+    waiting: dict[Future[T], int] = {}
+    done: SimpleQueue[Future[T]] = SimpleQueue()
+
+    def collect(future: Future[T]) -> None:
+        lost = RuntimeError("The task was cancelled.") if future.cancelled() else future.exception()
+        finish(waiting.pop(future), future.result() if lost is None else lost)
+
+    try:
+        for key, task in tasks.items():
+            try:
+                future = executor.submit(task)
+            except BrokenExecutor as error:
+                finish(key, error)
+                continue
+            waiting[future] = key
+            future.add_done_callback(done.put)
+            while not done.empty():  # Submitting many takes long, and results must not wait.
+                collect(done.get())
+        while waiting:
+            with suppress(Empty):  # Windows cannot interrupt a wait that has no time limit.
+                collect(done.get(timeout=1))
+    finally:
+        for future in [each for each in waiting if not each.cancel()]:
+            if future.done() and future.exception() is None:
+                collect(future)
+
+
+@contextmanager
+def _progress(label: str | None, total: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal or in a notebook. It starts no thread, so workers can fork safely."""
+    console = Console(stderr=True)
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=label is None or not (console.is_terminal or console.is_jupyter),
+    ) as bar:
+        task, shown = bar.add_task(label or "", total=total), time.monotonic()
+
+        def advance() -> None:
+            nonlocal shown
+            bar.advance(task)
+            if time.monotonic() > shown + _REFRESH_SECONDS:
+                bar.refresh()
+                shown = time.monotonic()
+
+        yield advance

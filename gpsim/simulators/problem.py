@@ -1,0 +1,117 @@
+"""A simulator together with the truth that it estimates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gpsim.core.arrays import Array, Seed
+from gpsim.errors import DataError, check_count, unknown_name
+from gpsim.runs.columns import Input
+from gpsim.runs.runs import Points, Runs, as_frame
+from gpsim.simulators.plans import checked_range, planned
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A simulator on a box of real inputs, with a known expected response.
+
+    Call it as `problem(inputs, rng)` for one run, as `simulate` and `minimize` do. Its functions
+    take *settings* (N, d), with a column for each input in the order of `bounds`.
+
+    Attributes
+    ----------
+    bounds : mapping
+        From each input's name to (low, high).
+    draw : function (settings, rng) -> (N,)
+        One independent run a row.
+    mean : function (settings) -> (N,)
+        The expected response.
+    noise : function (settings) -> (N,), optional
+        The variance of one run.
+    minimizer : mapping, optional
+        A setting where the expected response is least within the bounds.
+    """
+
+    bounds: Mapping[str, tuple[float, float]]
+    draw: Callable[[Array, np.random.Generator], Array]
+    mean: Callable[[Array], Array]
+    _: KW_ONLY
+    noise: Callable[[Array], Array] | None = None
+    minimizer: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bounds, Mapping) or not self.bounds:
+            raise DataError(f"bounds must map names to (low, high); got {self.bounds!r}.")
+        for name, pair in self.bounds.items():
+            checked_range(name, pair)
+        if not callable(self.draw) or not callable(self.mean):
+            raise DataError("Give the functions draw(settings, rng) and mean(settings).")
+
+    def __call__(self, inputs: Mapping[str, float], rng: Seed = None) -> float:
+        for name in self.bounds:
+            if name not in inputs:
+                raise unknown_name("input", name, inputs)
+        setting = np.array([[inputs[name] for name in self.bounds]], float)
+        return float(self._draw(setting, rng)[0])
+
+    def truth(self, x: Points) -> Array:
+        """The expected response (P,)."""
+        settings = self._settings(x)
+        return _one_a_row("mean", self.mean(settings), settings)
+
+    def variance(self, x: Points) -> Array:
+        """The variance of one run (P,)."""
+        if self.noise is None:
+            raise DataError("This problem's variance is not known. Estimate it from its runs.")
+        settings = self._settings(x)
+        return _one_a_row("noise", self.noise(settings), settings)
+
+    @property
+    def minimum(self) -> float | None:
+        """The least expected response within the bounds, if it is known."""
+        return None if self.minimizer is None else float(self.truth(self.minimizer)[0])
+
+    def runs(self, x: Points, *, replications: ArrayLike | None = None, rng: Seed = None) -> Runs:
+        """Independent runs at `x`, all drawn at once. The output is called y.
+
+        `replications` is one count, or a count a row. A table from `suggest` or `allocate` has
+        its own.
+        """
+        table, counts = planned(x, replications, list(self.bounds))
+        settings = self._settings(table).repeat(counts, axis=0)
+        return Runs.from_arrays(self._frame(settings), self._draw(settings, rng))
+
+    def design(self, n: int, *, rng: Seed = None) -> pd.DataFrame:
+        """A random Latin hypercube of `n` sites within the bounds."""
+        from scipy.stats import qmc  # Slow to import, and most uses of a problem never need it.
+
+        check_count("n", n)
+        low, high = np.array(list(self.bounds.values()), float).T
+        unit = qmc.LatinHypercube(len(low), rng=np.random.default_rng(rng)).random(n)
+        return self._frame(low + unit * (high - low))
+
+    def _draw(self, settings: Array, rng: Seed) -> Array:
+        return _one_a_row("draw", self.draw(settings, np.random.default_rng(rng)), settings)
+
+    def _settings(self, x: Points) -> Array:
+        frame = as_frame(x, list(self.bounds))
+        for name in self.bounds:
+            if name not in frame:
+                raise unknown_name("column", name, frame)
+        return np.column_stack([Input(name).encode(frame[name]) for name in self.bounds])
+
+    def _frame(self, settings: Array) -> pd.DataFrame:
+        return pd.DataFrame(settings, columns=list(self.bounds))
+
+
+def _one_a_row(function: str, values: ArrayLike, settings: Array) -> Array:
+    array = np.asarray(values, float)
+    if array.shape not in ((len(settings),), (len(settings), 1)):
+        raise DataError(
+            f"A problem's {function} must return one value a row, shape ({len(settings)},); "
+            f"got {array.shape}."
+        )
+    return array.ravel()
