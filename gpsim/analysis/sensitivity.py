@@ -1,0 +1,143 @@
+"""Sobol indices of the expected response, with the uncertainty that the fit has about them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.stats import qmc, sobol_indices
+
+from gpsim.core.arrays import Array, Seed
+from gpsim.errors import DataError, check_count, check_prob, unknown_name, warn
+from gpsim.models.fit import Fit, check_fit
+from gpsim.models.results import seeded
+from gpsim.runs.space import Space
+from gpsim.simulators.plans import checked_range
+
+_SCRAMBLES = 8
+_POINTS = 24_000
+_ANCHORS = 300
+_MOST_UNRESOLVED = 0.1
+
+
+def sensitivity(
+    fit: Fit,
+    *,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    prob: float = 0.9,
+    draws: int = 400,
+    rng: Seed = None,
+) -> xr.Dataset:
+    """The share of the expected response's variance that each input accounts for.
+
+    The inputs are taken as independent and uniform over the sites' range, or over their whole
+    numbers or levels. The first-order index is the share of an input alone; the total index adds
+    its interactions. Each path drawn from the fit has its own indices, and the intervals hold
+    their spread and the error of integration. The noise of single runs plays no part.
+
+    Parameters
+    ----------
+    bounds
+        Another (low, high) for any of the numeric inputs.
+
+    Returns
+    -------
+    Dataset over `order` ("first", "total") and `input`
+        `estimate` (the median), `sd`, `lower` and `upper`. Constant inputs are left out.
+    """
+    check_fit(fit)
+    check_prob(prob)
+    check_count("draws", draws, 2)
+    generator, seed = seeded(rng)
+    region = _region(fit._space, {} if bounds is None else bounds)
+    names = [each.name for each, varies in zip(region.inputs, region.varied, strict=True) if varies]
+    if np.ptp(fit.runs.mean) == 0:
+        warn(f"{fit.runs.output!r} is the same at every site, so its Sobol indices are NaN.")
+        indices = np.full((draws, 2, len(names)), np.nan)
+    elif len(names) == 1:
+        indices = np.ones((draws, 2, 1))
+    else:
+        indices = _indices(fit, _pick_freeze(region, generator), draws, generator)
+    estimate, lower, upper = np.quantile(indices, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
+    summary = {"estimate": estimate, "sd": indices.std(axis=0), "lower": lower, "upper": upper}
+    return xr.Dataset(
+        {name: (("order", "input"), values) for name, values in summary.items()},
+        {"order": ["first", "total"], "input": names},
+        {"prob": prob, "output": fit.runs.output, "draws": draws, "seed": seed},
+    )
+
+
+def _region(space: Space, bounds: Mapping[str, tuple[float, float]]) -> Space:
+    if not isinstance(bounds, Mapping):
+        raise DataError(f"bounds must map names to (low, high); got {bounds!r}.")
+    names, ends = [each.name for each in space.inputs], np.stack([space.low, space.high])
+    for name, pair in bounds.items():
+        if name not in names:
+            raise unknown_name("input", name, names)
+        index = names.index(name)
+        kind = space.inputs[index].kind
+        if kind == "categorical" or not space.varied[index]:
+            raise DataError(f"bounds are for numeric inputs that were varied; {name!r} is not one.")
+        ends[:, index] = checked_range(name, pair)
+        if kind == "whole" and (ends[:, index] % 1).any():
+            raise DataError(f"{name!r} is a whole number, so its bounds must be; got {pair!r}.")
+    space._warn_outside(ends)
+    return replace(space, low=ends[0], high=ends[1])
+
+
+def _pick_freeze(region: Space, rng: np.random.Generator) -> Array:
+    """Settings (scrambles, 2 + varied, n, inputs): A, B, and A with each column of B in turn."""
+    varied, width = np.flatnonzero(region.varied), len(region.inputs)
+    power = max(6, int(np.log2(_POINTS / _SCRAMBLES / (2 + len(varied)))))
+    from_b = np.vstack([np.zeros(width), np.ones(width), np.eye(width)[varied]])[:, None] > 0
+    samples = []
+    for _ in range(_SCRAMBLES):
+        uniform = np.zeros((2, 2**power, width))
+        uniform[..., varied] = np.hsplit(qmc.Sobol(2 * len(varied), rng=rng).random_base2(power), 2)
+        a, b = region.fill(uniform)
+        samples.append(np.where(from_b, b, a))
+    return np.array(samples)
+
+
+def _indices(fit: Fit, settings: Array, draws: int, rng: np.random.Generator) -> Array:
+    """First-order and total indices (draws, 2, varied)."""
+    points = fit._space.points(settings.reshape(-1, settings.shape[-1]))
+    points, first, position = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    # The earliest points are the start of one Sobol sequence or two, and so are evenly spread.
+    mean, loadings, factors = _low_rank_paths(fit, points, first.argsort()[:_ANCHORS], draws, rng)
+    scrambles = []
+    for rows in position.reshape(settings.shape[:-1]):
+        paths = mean[rows][:, None] + factors @ loadings[rows].mT
+        found = sobol_indices(
+            func={"f_A": paths[0], "f_B": paths[1], "f_AB": paths[2:]}, n=rows.shape[1]
+        )
+        scrambles.append([found.first_order.T, found.total_order.T])
+    values = np.moveaxis(scrambles, 2, 1)
+    error = values.std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
+    return (values.mean(axis=0) + error * rng.standard_t(_SCRAMBLES - 1, error.shape)).clip(0, 1)
+
+
+def _low_rank_paths(
+    fit: Fit, points: Array, anchors: Array, draws: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Paths as mean (P,) + factors (draws, K) × loadings (P, K)ᵀ, in units of the site means' sd.
+
+    Joint draws at all the points would cost their number cubed. So paths are drawn at the anchors
+    alone, and kriged from there to the other points with the covariance of the fit's errors.
+    """
+    mean, error = fit._moments(points)
+    covariance = fit._covariance(points, points[anchors])
+    values, vectors = np.linalg.eigh(covariance[anchors])
+    # Directions with next to no variance would only magnify rounding.
+    kept = values > max(1e-5 * values[-1], 1e-12 * mean.var())
+    whiten = vectors[:, kept] / np.sqrt(values[kept])
+    factors = (fit._paths(points[anchors])(draws, rng) - mean[anchors]) @ whiten
+    loadings = covariance @ whiten
+    unresolved = (error.mean() - (loadings**2).sum(axis=1).mean()) / (mean.var() + error.mean())
+    if unresolved > _MOST_UNRESOLVED:
+        warn(
+            f"The fit knows too little of the response: {unresolved:.0%} of its variance is "
+            "detail that these indices leave out, so interactions are understated. Run more sites."
+        )
+    unit = fit.runs.mean.std()
+    return (mean - mean.mean()) / unit, loadings / unit, factors
