@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 type Array = NDArray[Any]
 type Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -28,6 +29,17 @@ def square_root(covariance: Array) -> Array:
         values, vectors = np.linalg.eigh(covariance)
         # The symmetric root does not depend on the signs that eigh gives its vectors.
         return vectors * np.sqrt(values.clip(min=0))[..., None, :] @ vectors.mT
+
+
+def inverse_cholesky(matrices: Array) -> Array:
+    """L⁻¹ (B, n, n), where L Lᵀ is each of the matrices."""
+    result = np.array(matrices, order="C")
+    for matrix in result:
+        # LAPACK orders by columns, so it works in place on the transpose.
+        if lapack.dpotrf(matrix.T, overwrite_a=True)[1]:
+            raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
+        lapack.dtrtri(matrix.T, overwrite_c=True)
+    return result
 
 
 def spread_points(count: int, dimensions: int) -> Array:

@@ -1,17 +1,23 @@
 """Maximum likelihood: one fit from many starts, and batches of refits from a warm start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
-from gpsim.core.arrays import Array, Surface, spread_points
+from gpsim.core.arrays import Array, Surface, chunks
+from gpsim.core.blocks import spread_sites, vecchia_blocks
+from gpsim.core.conditioning import MOST_EXACT_SITES, Conditioned, condition
 from gpsim.core.kernels import Covariance, Kernel
-from gpsim.core.likelihood import LEAST_VARIANCE, log_likelihood
-from gpsim.core.prediction import Predictor
+from gpsim.core.likelihood import LEAST_VARIANCE, Block, Likelihood, Process
+from gpsim.core.prediction import Mean
+from gpsim.core.search import Search
+
+MOST_LANE_SITES = 256
+"""Past this, eight factorisations at once outgrow the cache and LAPACK is faster."""
 
 _LONGEST = 20.0
-_LOG_VARIANCE_BOUNDS = (np.log(LEAST_VARIANCE), np.log(1e6))
+_PILOT_SITES = 128
+_GRID_POINTS = 96
 
 
 def default_bounds(sites: Array) -> Array:
@@ -40,10 +46,14 @@ class Estimator:
     Attributes
     ----------
     sites : (n, d)
+    trend
+        Its basis spans the constant.
     bounds : (2, d)
         On the length scales.
     noise : (n,) or (n, n), optional
         The known variances or covariance of the outputs.
+    approximate
+        Whether to approximate even where the exact algebra could cope.
     """
 
     kernel: Kernel
@@ -51,61 +61,114 @@ class Estimator:
     trend: Surface
     bounds: Array
     noise: Array | None = None
+    approximate: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return not self.approximate and len(self.sites) <= MOST_EXACT_SITES
 
     def fit(self, outputs: Array, *, scale_noise: bool = False) -> Estimate:
         """The best of several climbs. With `scale_noise`, a factor on the noise is found too."""
-        dimensions = self.sites.shape[1]
-        shortest = np.log(len(self.sites) ** (-1 / dimensions) / 2)
-        unit = spread_points(4 + 2 * dimensions, dimensions)
-        starts = np.exp(shortest + unit * (np.log(2) - shortest))
-        climbs = (self._climb(outputs, start, None, scale_noise) for start in starts)
-        return max(climbs, key=lambda estimate: estimate.log_likelihood)
+        search, unit = self._search(outputs, scale_noise)
+        standard, dimensions = (outputs - outputs.mean()) / unit, self.sites.shape[1]
+        if self._in_lanes:
+            regions = 8 if len(outputs) > 100 else min(8 + 8 * dimensions, 32)
+            starts = search.starts(standard[None], regions, 8)
+            logs = search.best(standard[None], starts, 1e-3)
+            logs = search.best(standard[None], logs[None], 1e-8)[0]
+            value, variance = (each[0] for each in search.solve(standard[None], logs[None])[:2])
+        else:
+            logs = self._pilot(search, standard)
+            blocks = self._blocks(logs)
+            logs = search.climb_large(standard, logs, blocks)
+            found = Likelihood(search.process, standard, logs, blocks)
+            value, variance = found.value, found.variance
+        return Estimate(
+            np.exp(logs[:dimensions]),
+            variance * unit**2,
+            np.exp(logs[-1]) * variance * unit**2 if scale_noise else 1.0,
+            value - len(outputs) * np.log(unit),
+        )
 
-    def refit(self, outputs: Array, start: Estimate) -> Predictor:
-        """Predictors of outputs (B, n), each with its own estimate of the kernel parameters."""
-        climbs = [self._climb(row, start.length_scale, start.variance, False) for row in outputs]
-        length_scale = np.array([climb.length_scale for climb in climbs])
-        return self.predictor(outputs, length_scale, np.array([c.variance for c in climbs]))
+    def refit(self, outputs: Array, observed: Array, start: Estimate) -> tuple[Surface, Array]:
+        """Estimate afresh for each row of outputs (B, n), given the fit to those `observed`.
 
-    def predictor(self, outputs: Array, length_scale: Array, variance: Array) -> Predictor:
+        Gives the predicted means, points → (B, P), and the length scales (B, d). It is exact.
+        """
+        search, unit = self._search(observed, False)
+        centre, dimensions = outputs.mean(axis=1, keepdims=True), self.sites.shape[1]
+        standard = (outputs - centre) / unit
+        warm = np.log(np.r_[start.length_scale, unit**2 / start.variance])[: search.bounds.shape[1]]
+        if not self._in_lanes:
+            logs = np.array([search.climb_large(row, warm) for row in standard])
+            # Without noise, the mean does not depend on the process variance.
+            length_scale, variance = np.exp(logs[:, :dimensions]), unit**2 / np.exp(logs[:, -1])
+            means = [
+                self.predictor(outputs[[b]], length_scale[[b]], variance[[b]]).mean
+                for b in range(len(outputs))
+            ]
+            return lambda points: np.concatenate([mean(points) for mean in means]), length_scale
+
+        logs = np.empty((len(outputs), len(warm)))
+        regions = 1 if dimensions == 1 or len(self.sites) > 100 else 2
+        for part in chunks(len(outputs), _GRID_POINTS):
+            starts = search.starts(standard[part], regions, _GRID_POINTS // regions)
+            starts = np.insert(starts, 0, warm, axis=1)
+            logs[part] = search.best(standard[part], starts, 2e-3)
+        _, _, coefficients, weights = search.solve(standard, logs)
+        constant = np.linalg.lstsq(search.process.basis, np.ones(len(self.sites)))[0]
+        correlation = Covariance(self.kernel, np.exp(logs[:, :dimensions]), np.ones(len(logs)))
+        coefficients = coefficients * unit + centre * constant
+        mean = Mean(correlation, self.sites, self.trend, coefficients, weights * unit)
+        return mean, correlation.length_scale
+
+    def predictor(self, outputs: Array, length_scale: Array, variance: Array) -> Conditioned:
         """Predictors of outputs (B, n), at length scales (B, d) and process variances (B,)."""
         noise = np.zeros(len(self.sites)) if self.noise is None else self.noise
         covariance = Covariance(self.kernel, length_scale, variance)
-        return Predictor(covariance, self.sites, self.trend, outputs, noise[None])
-
-    def _climb(
-        self, outputs: Array, length_scale: Array, variance: float | None, scale_noise: bool
-    ) -> Estimate:
-        dimensions, basis = self.sites.shape[1], self.trend(self.sites)
-        unit = max(outputs.std(), 1e-9 * abs(outputs.mean())) or 1.0
-        standard = (outputs - outputs.mean()) / unit
-        noise = None if self.noise is None else self.noise / (1 if scale_noise else unit**2)
-        extras = 0 if noise is None else 1 + scale_noise
-
-        def evaluate(logs: Array):  # type: ignore[no-untyped-def]
-            scales, (process, factor) = np.exp(logs[:dimensions]), _extras(logs[dimensions:])
-            scaled_noise = None if noise is None else noise * factor
-            return log_likelihood(
-                self.kernel, self.sites, basis, standard, scales, process, scaled_noise
-            )
-
-        def objective(logs: Array) -> tuple[float, Array]:
-            found = evaluate(logs)
-            gradient = np.r_[found.by_length_scale, found.by_variance, found.by_noise]
-            return -found.value, -gradient[: len(logs)]
-
-        start = np.r_[length_scale, variance / unit**2 if variance else 1.0, 0.1]
-        bounds = [*np.log(self.bounds).T, *[_LOG_VARIANCE_BOUNDS] * extras]
-        logs = minimize(objective, np.log(start[: len(bounds)]), jac=True, bounds=bounds).x
-        best = evaluate(logs)
-        return Estimate(
-            np.exp(logs[:dimensions]),
-            best.variance * unit**2,
-            _extras(logs[dimensions:])[1] * unit**2 if scale_noise else 1.0,
-            best.value - len(outputs) * np.log(unit),
+        return condition(
+            covariance, self.sites, self.trend, outputs, noise[None], approximate=self.approximate
         )
 
+    @property
+    def _in_lanes(self) -> bool:
+        return self.exact and len(self.sites) <= MOST_LANE_SITES
 
-def _extras(logs: Array) -> tuple[float | None, float]:
-    """The process variance and the noise factor, where they are among the parameters."""
-    return np.exp(logs[0]) if len(logs) else None, np.exp(logs[1]) if len(logs) > 1 else 1.0
+    def _search(self, outputs: Array, scale_noise: bool) -> tuple[Search, float]:
+        """The search, and the unit of the outputs that it works in."""
+        noise, bounds, spread = self.noise, np.log(self.bounds), outputs.var()
+        known = noise is not None and not scale_noise
+        if noise is not None and known:
+            spread += np.median(noise.diagonal() if noise.ndim == 2 else noise)
+        unit = max(np.sqrt(spread), 1e-9 * abs(outputs.mean())) or 1.0
+        if noise is not None:
+            ratios = (1e-6, 1 / LEAST_VARIANCE) if known else (1e-12, 1e6)
+            noise = noise / unit**2 if known else noise
+            bounds = np.column_stack([bounds, np.log(ratios)])
+        process = Process(self.kernel, self.sites, self.trend(self.sites), noise, not known)
+        return Search(process, bounds), unit
+
+    def _pilot(self, search: Search, outputs: Array) -> Array:
+        """A start for a large design, from many climbs on a few of its sites.
+
+        A thin sample misses fine detail, so shorter scales are candidates too.
+        """
+        process, dimensions = search.process, self.sites.shape[1]
+        chosen = spread_sites(self.sites, _PILOT_SITES)
+        few = Search(replace(process.at(chosen), basis=np.ones((len(chosen), 1))), search.bounds)
+        trendless = outputs - process.basis @ np.linalg.lstsq(process.basis, outputs)[0]
+        sample = trendless[None, chosen]
+        best = few.best(sample, few.starts(sample, 8, 8), 1e-2)[0]
+        # Nor can a climb leave the plateau where the pilot saw only noise, or no noise at all.
+        best[dimensions:] = best[dimensions:].clip(-12, 4)
+        even = np.r_[np.full(dimensions, np.log(dimensions) / 2), np.zeros(len(best) - dimensions)]
+        shorter = -np.log(2.5) * np.outer(np.arange(6), np.arange(len(best)) < dimensions)
+        candidates = np.r_[best + shorter[:3], even + shorter].clip(*search.bounds)
+        blocks = self._blocks(best)
+        values = [Likelihood(process, outputs, logs, blocks).value for logs in candidates]
+        return candidates[np.argmax(values)]
+
+    def _blocks(self, logs: Array) -> list[Block] | None:
+        if self.exact:
+            return None
+        return vecchia_blocks(self.sites / np.exp(logs[: self.sites.shape[1]]))

@@ -1,64 +1,35 @@
 """Correlation functions, and batches of covariance functions built on them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from gpsim.core import correlation
 from gpsim.core.arrays import Array
+from gpsim.core.correlation import JITTER as JITTER
+from gpsim.core.threads import in_threads
+from gpsim.core.vector import WIDTH, dealt, lane_zeros, plain
 
 KERNELS = ("gaussian", "matern52", "matern32", "exponential", "power_exponential")
-
-JITTER = 1e-10
-"""Added to the correlation of a point with itself, so that every factorisation succeeds.
-
-It is part of the kernel and not noise, so kriging without noise still interpolates exactly.
-"""
-
-COINCIDENT = 1e-24
-"""A squared scaled distance below this is zero but for rounding."""
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Correlation as a function of r² = Σₖ ((xₖ − x'ₖ) / length scaleₖ)²."""
+    """Correlation as a function of r² = Σₖ ((xₖ − x'ₖ) / length scaleₖ)²; see `correlate`."""
 
     name: str
     power: float = 1.9
-
-    def correlation(self, r2: Array) -> Array:
-        match self.name:
-            case "gaussian":
-                return np.exp(-r2 / 2)
-            case "matern52":
-                s = np.sqrt(5 * r2)
-                return (1 + s + s * s / 3) * np.exp(-s)
-            case "matern32":
-                s = np.sqrt(3 * r2)
-                return (1 + s) * np.exp(-s)
-            case _:
-                return np.exp(-(r2**self.exponent))
-
-    def slope(self, r2: Array) -> Array:
-        """The derivative of the correlation by r²; taken as 0 at a kink."""
-        match self.name:
-            case "gaussian":
-                return -np.exp(-r2 / 2) / 2
-            case "matern52":
-                s = np.sqrt(5 * r2)
-                return -5 / 6 * (1 + s) * np.exp(-s)
-            case "matern32":
-                return -3 / 2 * np.exp(-np.sqrt(3 * r2))
-            case _:
-                apart = np.where(r2 > COINCIDENT, r2, np.inf)
-                return -self.exponent * r2**self.exponent / apart * self.correlation(r2)
 
     @property
     def exponent(self) -> float:
         """The power of r² in the two exponential kernels."""
         return 0.5 if self.name == "exponential" else self.power / 2
 
-
-_GAUSSIAN = Kernel("gaussian")
+    @property
+    def form(self) -> correlation.Form:
+        return KERNELS.index(self.name), self.exponent
 
 
 def warped(points: Array, warp: Array) -> tuple[Array, Array]:
@@ -93,37 +64,90 @@ class Covariance:
     warp: Array | None = None
     smoothness: Array | None = None
 
+    def __getitem__(self, chosen: Any) -> "Covariance":
+        """Part of the batch."""
+        arrays = self.length_scale, self.variance, self.warp, self.smoothness
+        parts: list[Any] = [None if each is None else each[chosen] for each in arrays]
+        return Covariance(self.kernel, *parts)
+
     def __call__(self, a: Array, b: Array) -> Array:
         """Covariances (B, P, Q) between points (P, d) and (Q, d)."""
-        r2 = _squared_distances(self.scaled(a), self.scaled(b))
-        correlation = self._blend(r2, "correlation") + JITTER * (r2 < COINCIDENT)
-        return self.variance[:, None, None] * correlation
+        batch, groups = len(self.variance), -(-len(b) // WIDTH)
+        out = np.empty((batch, len(a), groups, WIDTH))
+        correlation.fill_covariances(self._packed(a), dealt(self._bent(b)), out)
+        return out.reshape(batch, len(a), groups * WIDTH)[..., : len(b)]
+
+    def with_noise(self, sites: Array, noise: Array) -> Array:
+        """The covariance (B, n, n) of outputs with noise (B or 1, n) or (B or 1, n, n)."""
+        total = self(sites, sites)
+        if noise.ndim == 3:
+            total += noise
+        else:
+            np.einsum("bii->bi", total)[...] += noise
+        return total
 
     def scaled(self, points: Array) -> Array:
         """The points (B, P, d) in units of length scales."""
-        if self.warp is not None:
-            points = warped(points, self.warp[:, None])[0]
-        return points / self.length_scale[:, None]
+        return self._bent(points) / self.length_scale[:, None]
+
+    def sums(self, points: Array, sites: Array, weights: Array) -> Array:
+        """Σᵢ weightᵢ cov(point, siteᵢ), (B, P), for weights (B, n)."""
+
+        def fill(batch: Any, groups: Array, b: slice, _: slice, out: Array) -> None:
+            correlation.fill_sums(batch, groups, plain(weights[b]), out)
+
+        return self._at_points(fill, points, sites, 1)[:, 0]
 
     def gradient(self, points: Array, sites: Array, weights: Array) -> Array:
-        """The gradient (B, P, d) of Σᵢ weightᵢ cov(point, siteᵢ), for weights (B, n)."""
-        a, b = self.scaled(points), self.scaled(sites)
-        pull = self._blend(_squared_distances(a, b), "slope") * weights[:, None]
-        gradient = 2 * (pull.sum(axis=-1, keepdims=True) * a - pull @ b)
-        if self.warp is not None:
-            gradient *= warped(points, self.warp[:, None])[1]
-        return gradient * (self.variance[:, None] / self.length_scale)[:, None]
+        """The gradient (B, P, d) of those sums."""
 
-    def _blend(self, r2: Array, quantity: str) -> Array:
-        own = getattr(self.kernel, quantity)(r2)
-        if self.smoothness is None:
-            return own
-        return own + self.smoothness[:, None, None] * (getattr(_GAUSSIAN, quantity)(r2) - own)
+        def fill(batch: Any, groups: Array, b: slice, _: slice, out: Array) -> None:
+            correlation.fill_slopes(batch, groups, plain(weights[b]), out)
 
+        gradient = self._at_points(fill, points, sites, points.shape[1]).mT
+        return gradient if self.warp is None else gradient * warped(points, self.warp[:, None])[1]
 
-def _squared_distances(a: Array, b: Array) -> Array:
-    # Differences, since |a|² + |b|² − 2ab loses the short distances that matter most.
-    r2 = np.zeros((len(a), a.shape[1], b.shape[1]))
-    for column in range(a.shape[2]):
-        r2 += (a[:, :, None, column] - b[:, None, :, column]) ** 2
-    return r2
+    def moments(
+        self, points: Array, sites: Array, basis: Array, system: Array, weights: Array
+    ) -> Array:
+        """The two sums (B, 2, P) of `fill_moments`, for the points' basis (P, p)."""
+
+        def fill(batch: Any, groups: Array, b: slice, part: slice, out: Array) -> None:
+            work, terms = lane_zeros(weights.shape[1]), dealt(basis[part])
+            correlation.fill_moments(batch, groups, terms, system[b], plain(weights[b]), work, out)
+
+        return self._at_points(fill, points, sites, 2)
+
+    def _at_points(
+        self, fill: Callable[..., None], points: Array, sites: Array, results: int
+    ) -> Array:
+        """What `fill` finds (B, results, P), with the batch or else the points shared out."""
+        batch, count = len(self.variance), len(points)
+        found = np.empty((batch, results, count))
+
+        def work(b: slice, share: slice) -> None:
+            members = self[b]
+            packed, size = members._packed(sites), len(members.variance)
+            step = max(2**17 // (size * points.shape[1] * WIDTH), 1) * WIDTH
+            for start in range(share.start, share.stop, step):
+                part = slice(start, min(start + step, share.stop))
+                groups = dealt(members._bent(points[part]))
+                out = np.zeros((size, results, groups.shape[1], WIDTH))
+                fill(packed, groups, b, part, out)
+                found[b, :, part] = out.reshape(size, results, -1)[..., : part.stop - start]
+
+        cost = 4 * len(sites)
+        if batch >= WIDTH:
+            in_threads(lambda b: work(b, slice(0, count)), batch, count * cost)
+        else:
+            in_threads(lambda share: work(slice(None), share), count, batch * cost)
+        return found
+
+    def _bent(self, points: Array) -> Array:
+        """The points (B or 1, P, d) after any warp."""
+        return points[None] if self.warp is None else warped(points, self.warp[:, None])[0]
+
+    def _packed(self, sites: Array) -> tuple[Any, ...]:
+        smoothness = np.zeros(len(self.variance)) if self.smoothness is None else self.smoothness
+        arrays = self._bent(sites), 1 / self.length_scale, self.variance, smoothness
+        return self.kernel.form, *map(plain, arrays)

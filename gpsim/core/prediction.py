@@ -8,15 +8,37 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
-from gpsim.core.arrays import Array, Surface, chunks
+from gpsim.core.arrays import Array, Surface, chunks, inverse_cholesky
 from gpsim.core.kernels import JITTER, Covariance
 from gpsim.core.trends import slopes
 
 
 @dataclass(frozen=True)
-class Predictor:
+class Mean:
+    """B predicted means, equation (18): a trend, and a weighted sum of covariances with sites."""
+
+    covariance: Covariance
+    sites: Array
+    trend: Surface
+    coefficients: Array
+    weights: Array
+
+    def __call__(self, points: Array) -> Array:
+        """The means (B, P)."""
+        mean = self.covariance.sums(points, self.sites, self.weights)
+        for part in chunks(len(points), max(self.coefficients.shape)):
+            mean[:, part] += np.einsum("bt,pt->bp", self.coefficients, self.trend(points[part]))
+        return mean
+
+    def gradient(self, points: Array) -> Array:
+        """Their slopes (B, P, d)."""
+        gradient = np.einsum("ptk,bt->bpk", slopes(self.trend, points), self.coefficients)
+        return gradient + self.covariance.gradient(points, self.sites, self.weights)
+
+
+@dataclass(frozen=True)
+class Conditions:
     """B Gaussian processes, each conditioned on its outputs at the same n sites.
 
     Attributes
@@ -39,38 +61,33 @@ class Predictor:
     noise: Array
     trend_precision: Array | float = 0.0
 
-    def mean(self, points: Array) -> Array:
-        """The predictor (B, P), equation (18)."""
-        mean = np.empty((len(self.outputs), len(points)))
-        for part in chunks(len(points), self.outputs.size):
-            mean[:, part] = self._mean(points[part], self.covariance(points[part], self.sites))
-        return mean
+
+class Predictor(Conditions):
+    """The exact algebra."""
+
+    @cached_property
+    def mean(self) -> Mean:
+        """The predictor, points → (B, P)."""
+        return Mean(self.covariance, self.sites, self.trend, self.coefficients, self.weights)
 
     def moments(self, points: Array) -> tuple[Array, Array]:
         """The predictor and its mean squared error, each (B, P); equations (18) and (19)."""
-        mean, error = np.empty((2, len(self.outputs), len(points)))
-        prior = self.covariance.variance[:, None] * (1 + JITTER)
-        for part in chunks(len(points), self.outputs.size):
-            cross = self.covariance(points[part], self.sites)
-            explained, from_trend = self._error_factors(points[part], cross)
-            mean[:, part] = self._mean(points[part], cross)
-            error[:, part] = (
-                prior - np.vecdot(explained, explained) + np.vecdot(from_trend, from_trend)
-            )
-        return mean, error.clip(min=0)
+        weights = np.hstack([self.weights, self.coefficients])
+        sums = self.covariance.moments(
+            points, self.sites, self.trend(points), self._system, weights
+        )
+        error = self.covariance.variance[:, None] * (1 + JITTER) - sums[:, 1]
+        return sums[:, 0], error.clip(min=0)
 
     def error_covariance(self, a: Array, b: Array) -> Array:
         """The covariance (B, P, Q) of the prediction errors at two sets of points."""
-        left = self._error_factors(a, self.covariance(a, self.sites))
-        right = left if b is a else self._error_factors(b, self.covariance(b, self.sites))
+        left = self._error_factors(a)
+        right = left if b is a else self._error_factors(b)
         return self.covariance(a, b) - left[0] @ right[0].mT + left[1] @ right[1].mT
 
     def gradient(self, points: Array) -> Array:
         """The predictor's slopes (B, P, d)."""
-        gradient = np.einsum("ptk,bt->bpk", slopes(self.trend, points), self.coefficients)
-        for part in chunks(len(points), self.outputs.size):
-            gradient[:, part] += self.covariance.gradient(points[part], self.sites, self.weights)
-        return gradient
+        return self.mean.gradient(points)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each output predicted from the others, and the variance of that error; each (B, n).
@@ -97,12 +114,7 @@ class Predictor:
     @cached_property
     def _whitener(self) -> Array:
         """L⁻¹ (B, n, n), where L Lᵀ = Σ is the outputs' covariance."""
-        total = self.covariance(self.sites, self.sites)
-        if self.noise.ndim == 3:
-            total += self.noise
-        else:
-            np.einsum("bii->bi", total)[...] += self.noise
-        return _inverse_cholesky(total)
+        return inverse_cholesky(self.covariance.with_noise(self.sites, self.noise))
 
     @cached_property
     def _basis(self) -> Array:
@@ -119,14 +131,18 @@ class Predictor:
         # QR, because forming Fᵀ Σ⁻¹ F would square its condition number.
         return np.linalg.inv(np.linalg.qr(np.hstack([self._basis, prior]), mode="r")).mT
 
-    def _mean(self, points: Array, cross: Array) -> Array:
-        return self.coefficients @ self.trend(points).T + np.matvec(cross, self.weights)
+    @cached_property
+    def _system(self) -> Array:
+        """Takes a point's covariances with the sites, then its basis, to both `_error_factors`."""
+        batch, count, terms = self._basis.shape
+        size = count + terms
+        system = np.zeros((batch, size + 3, size))
+        system[:, :count, :count] = self._whitener
+        system[:, count:size, :count] = -self._trend_whitener @ self._basis.mT @ self._whitener
+        system[:, count:size, count:] = self._trend_whitener
+        return system
 
-    def _error_factors(self, points: Array, cross: Array) -> tuple[Array, Array]:
+    def _error_factors(self, points: Array) -> tuple[Array, Array]:
         """Roots of the two terms of (19): what the sites explain, and the trend's error."""
-        explained = cross @ self._whitener.mT
+        explained = (self._whitener @ self.covariance(self.sites, points)).mT
         return explained, (self.trend(points) - explained @ self._basis) @ self._trend_whitener.mT
-
-
-def _inverse_cholesky(matrices: Array) -> Array:
-    return np.stack([lapack.dtrtri(factor, lower=1)[0] for factor in np.linalg.cholesky(matrices)])

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpsim.core.arrays import Array, Surface
+from gpsim.core.conditioning import MOST_EXACT_SITES, Conditioned
 from gpsim.core.estimation import Estimate, Estimator, default_bounds
 from gpsim.core.kernels import JITTER, KERNELS, Kernel
-from gpsim.core.prediction import Predictor
 from gpsim.core.trends import Trend
 from gpsim.errors import DataError, check_choice, listed
 from gpsim.models.fit import Fit, Model, normal_left_out
@@ -17,6 +18,8 @@ from gpsim.models.noise import estimate_noise, noise_surface
 from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, term_names
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
+
+_MOST_SITES, _MOST_COLUMNS, _MOST_TERMS = 100_000, 200, 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +40,8 @@ class Kriging(Model):
     length_scale_bounds
         The lowest and highest length scale, as fractions of each input's range. The default
         runs from a quarter of the usual gap between sites to 20. Equal bounds fix the scale.
+    approximate
+        Use the approximation that takes over past 2,000 sites, however few there are.
     """
 
     kernel: str = "gaussian"
@@ -44,22 +49,35 @@ class Kriging(Model):
     _: KW_ONLY
     power: float = 1.9
     length_scale_bounds: tuple[float, float] | None = None
+    approximate: bool = False
 
     def __post_init__(self) -> None:
         check_kernel(self.kernel, self.power)
         check_trend(self.trend)
+        if self.approximate not in (True, False):
+            raise DataError(f"approximate must be True or False; got {self.approximate!r}.")
         if (bounds := self.length_scale_bounds) is not None:
             if np.shape(bounds) != (2,) or not 0 < bounds[0] <= bounds[1] < np.inf:
                 raise DataError(f"length_scale_bounds must be 0 < low <= high; got {bounds!r}.")
             object.__setattr__(self, "length_scale_bounds", (float(bounds[0]), float(bounds[1])))
 
     def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
-        self._require_trend(runs, space)
+        self._check_size(runs, space)
         return KrigingFit(self, runs, estimate_noise(runs, space.points(runs._sites)))._estimated()
 
-    def _require_trend(self, runs: Runs, space: Space) -> None:
+    def _check_size(self, runs: Runs, space: Space) -> None:
         self._require_sites(runs, 2)
-        self._require_sites(runs, count_terms(basis_of(self.trend, space), space) + 1)
+        sites, columns = len(runs.count), len(space.columns)
+        _check_limit(sites, _MOST_SITES, "sites", "Fit a sample of them, or round the inputs.")
+        _check_limit(columns, _MOST_COLUMNS, "inputs and levels", "Leave some out.")
+        terms = count_terms(basis_of(self.trend, space), space)
+        _check_limit(terms, _MOST_TERMS, "terms in its trend", "Choose a simpler trend.")
+        self._require_sites(runs, terms + 1)
+
+
+def _check_limit(count: int, most: int, what: str, remedy: str) -> None:
+    if count > most:
+        raise DataError(f"Kriging is limited to {most:,} {what}; got {count:,}. {remedy}")
 
 
 def check_kernel(kernel: str, power: float, choices: tuple[str, ...] = KERNELS) -> None:
@@ -70,6 +88,25 @@ def check_kernel(kernel: str, power: float, choices: tuple[str, ...] = KERNELS) 
 
 class KrigingFit(Fit):
     """The kriging algebra at one set of parameters."""
+
+    def length_scales(self, means: ArrayLike) -> xr.DataArray:
+        """The length scales that a refit finds for other site means, over `draw` and `input`.
+
+        `means` is (draws, sites), in the order of `runs.sites`. These are the refits behind the
+        resampling functions, so they show how well the design fixes the kernel.
+        """
+        sites = len(self.runs.count)
+        try:
+            values = np.atleast_2d(np.asarray(means, dtype=float))
+        except (TypeError, ValueError):
+            raise DataError(f"means must be an array of numbers (draws, {sites}).") from None
+        if values.shape[1:] != (sites,) or not values.size or not np.isfinite(values).all():
+            raise DataError(
+                f"means must be finite, with shape (draws, {sites}); got shape {values.shape}."
+            )
+        found = self._refitted(values)[1] * self._space.column_widths
+        coords = {"draw": np.arange(len(found)), "input": self._space.column_names}
+        return xr.DataArray(found, coords, ("draw", "input"), "length_scale")
 
     def _estimated(self) -> Fit:
         """This fit, which so far knows only its noise, with the kernel's parameters too."""
@@ -101,6 +138,11 @@ class KrigingFit(Fit):
                 "The sites cannot tell all the trend's terms apart, so some were left out. "
                 "Vary the inputs more independently, or choose a simpler trend."
             )
+        if not self._estimator.exact:
+            notes += (
+                "The fit is approximate: a block Vecchia likelihood, and prediction from inducing "
+                "sites and each point's own cell (partially independent conditionals).",
+            )
         estimates = {**self._estimates, **found, **more}
         return type(self)(self.model, self.runs, estimates, notes, tuple(doubts))
 
@@ -119,10 +161,11 @@ class KrigingFit(Fit):
         if self.model.length_scale_bounds is not None:
             bounds[:] = np.array(self.model.length_scale_bounds)[:, None]
         kernel = Kernel(self.model.kernel, self.model.power)
-        return Estimator(kernel, self._sites, self._trend, bounds, self._mean_noise)
+        noise, approximate = self._mean_noise, bool(self.model.approximate)
+        return Estimator(kernel, self._sites, self._trend, bounds, noise, approximate)
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def _predictor(self) -> Conditioned:
         return self._estimator.predictor(
             self.runs.mean[None],
             self._estimates["length_scale"][None],
@@ -151,6 +194,18 @@ class KrigingFit(Fit):
         return normal_left_out(self.runs, mean[0], variance[0], prob)
 
     def _refit(self, means: Array) -> Surface:
+        return self._refitted(means)[0]
+
+    def _check_refittable(self) -> None:
+        if not self._estimator.exact:
+            raise DataError(
+                f"Refits need an exact fit, of up to {MOST_EXACT_SITES:,} sites; this one is "
+                f"approximate, with {len(self._sites):,}. Use fit.sample: so many sites leave "
+                "little doubt about the kernel."
+            )
+
+    def _refitted(self, means: Array) -> tuple[Surface, Array]:
+        self._check_refittable()
         found = self._estimates
         start = Estimate(
             found["length_scale"],
@@ -158,7 +213,7 @@ class KrigingFit(Fit):
             1.0,
             float(found["log_likelihood"]),
         )
-        return self._estimator.refit(means, start).mean
+        return self._estimator.refit(means, self.runs.mean, start)
 
     def _parameters(self) -> xr.Dataset:
         found, space, trend = self._estimates, self._space, self._trend

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from gpsim.core.arrays import Array, Surface
+from gpsim.core.conditioning import MOST_EXACT_SITES
 from gpsim.core.estimation import Estimator, default_bounds
 from gpsim.core.kernels import Kernel
 from gpsim.core.trends import Monomials
 from gpsim.errors import DataError
 from gpsim.runs import Runs
-
-_MOST_PAIRED_SITES = 2000
 
 
 def estimate_noise(runs: Runs, sites: Array, method: str = "smoothed") -> dict[str, Array]:
@@ -68,9 +67,9 @@ def mean_correlation(runs: Runs) -> Array | None:
     """
     if runs._streams is None:
         return None
-    if len(runs.count) > _MOST_PAIRED_SITES:
+    if len(runs.count) > MOST_EXACT_SITES:
         raise DataError(
-            f"Common random numbers are modelled for up to {_MOST_PAIRED_SITES:,} sites; got "
+            f"Common random numbers are modelled for up to {MOST_EXACT_SITES:,} sites; got "
             f"{len(runs.count):,}. Leave out replication= to treat the runs as independent."
         )
     table = runs._by_replication()

@@ -48,7 +48,12 @@ class StochasticKriging(Kriging):
             object.__setattr__(self, "noise", tuple(known.tolist()) if known.ndim else float(known))
 
     def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
-        self._require_trend(runs, space)
+        self._check_size(runs, space)
+        if self.approximate and mean_correlation(runs) is not None:
+            raise DataError(
+                "The approximation needs independent runs, and these share random numbers. "
+                "Leave out approximate=True, or replication=."
+            )
         if not isinstance(self.noise, str):
             if isinstance(self.noise, tuple) and len(self.noise) != len(runs.count):
                 raise DataError(

@@ -1,0 +1,119 @@
+"""Where the likelihood is highest: the choice of starts, and the climbs from them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpsim.core import lanes
+from gpsim.core.arrays import Array, spread_points
+from gpsim.core.climbing import Climbs, advance
+from gpsim.core.likelihood import Block, Likelihood, Process
+from gpsim.core.threads import in_threads
+from gpsim.core.vector import WIDTH, dealt, plain
+
+_TIE = 1e-5
+
+
+@dataclass(frozen=True)
+class Search:
+    """A process, and `bounds` (2, q) on its logs. Outputs are of order one, a row a data set."""
+
+    process: Process
+    bounds: Array
+
+    def starts(self, outputs: Array, regions: int, each: int) -> Array:
+        """The best grid point (B, regions, q) of each region, for outputs (B, n).
+
+        The best few of the whole grid would mostly lie on one hill.
+        """
+        grid = self._grid(regions, each)
+        groups = dealt(grid.reshape(regions * each, -1))
+        values = np.empty((len(outputs), len(groups), WIDTH))
+
+        def screen(part: slice) -> None:
+            lanes.screen(self._bench(), groups, plain(outputs[part]), values[part])
+
+        in_threads(screen, len(outputs), len(groups) * outputs.shape[1] ** 2)
+        values = values.reshape(len(outputs), -1)[:, : regions * each].reshape(-1, regions, each)
+        return grid[np.arange(regions), _first_best(values)]
+
+    def tops(self, outputs: Array, starts: Array, tolerance: float) -> tuple[Array, Array]:
+        """The maxima (B, K, q) reached from starts (B, K, q), and their values (B, K)."""
+        batch, each, size = starts.shape
+        logs, values = plain(starts.clip(*self.bounds).reshape(-1, size)), np.empty(batch * each)
+        outputs, row = plain(outputs), np.arange(batch).repeat(each)
+
+        def climb(part: slice) -> None:
+            climbs = Climbs.within(self.bounds, tolerance, WIDTH)
+            lanes.climb(self._bench(), climbs, outputs, row[part], logs[part], values[part])
+
+        in_threads(climb, len(logs), size * self._cost)
+        return logs.reshape(starts.shape), values.reshape(batch, each)
+
+    def best(self, outputs: Array, starts: Array, tolerance: float) -> Array:
+        """The highest of those maxima (B, q)."""
+        logs, values = self.tops(outputs, starts, tolerance)
+        return logs[np.arange(len(logs)), _first_best(values)]
+
+    def solve(self, outputs: Array, logs: Array) -> tuple[Array, Array, Array, Array]:
+        """Log likelihoods and variances (B,), coefficients (B, p) and weights (B, n)."""
+        count, terms = self.process.basis.shape
+        logs, groups = dealt(logs), dealt(outputs)
+        out = np.empty((len(groups), 2 + terms + count, WIDTH))
+        in_threads(
+            lambda part: lanes.solve(self._bench(), logs[part], groups[part], out[part]),
+            len(groups),
+            self._cost,
+        )
+        found = out.mT.reshape(-1, out.shape[1])[: len(outputs)]
+        return found[:, 0], found[:, 1], found[:, 2 : 2 + terms], found[:, 2 + terms :]
+
+    def climb_large(
+        self, outputs: Array, start: Array, blocks: Sequence[Block] | None = None
+    ) -> Array:
+        """The maximum (q,) above one start, for outputs (n,) at more sites than suit lanes."""
+        # The log likelihood and its curvature grow with the sites, and the climb expects few.
+        scale = 20 / len(outputs)
+        climbs = Climbs.within(self.bounds, 1e-3, 1)
+        climbs.trial[0] = start.clip(*self.bounds)
+        while True:
+            found = Likelihood(self.process, outputs, climbs.trial[0], blocks)
+            value, gradient = scale * found.value, scale * found.gradient()
+            del found  # Its factors are large.
+            if not advance(climbs, 0, value, gradient):
+                return climbs.position[0]
+
+    def _grid(self, regions: int, each: int) -> Array:
+        """Plausible logs (regions, each, q). A region lies around one point of the grid."""
+        (count, dimensions), size = self.process.sites.shape, self.bounds.shape[1]
+        unit = spread_points(regions * each, size)
+        # Each region takes the points nearest its centre, of those that are left.
+        taken, centres = np.zeros(len(unit), bool), 0.5 + (unit[:regions] - 0.5) * 0.8
+        groups = []
+        for centre in centres[::-1]:
+            nearest = np.where(taken, np.inf, ((unit - centre) ** 2).sum(axis=1))
+            groups.append(np.argsort(nearest, kind="stable")[:each])
+            taken[groups[-1]] = True
+        low = np.full(size, np.log(count ** (-1 / dimensions) / 3))
+        high = np.full(size, np.log(2.0 + dimensions))
+        low[dimensions:], high[dimensions:] = (-9, 2) if self.process.free_scale else (-4, 3)
+        low, high = low.clip(*self.bounds), high.clip(*self.bounds)
+        return low + unit[np.array(groups[::-1])] * (high - low)
+
+    @cached_property
+    def _bench(self) -> Callable[[], lanes.Bench]:
+        return lanes.Bench.maker(self.process)
+
+    @property
+    def _cost(self) -> float:
+        """Operations in one evaluation."""
+        count = len(self.process.sites)
+        return count**2 * (count / 2 + 30)
+
+
+def _first_best(values: Array) -> Array:
+    """The first near the greatest along the last axis, so that rounding does not break ties."""
+    top = np.fmax.reduce(values, axis=-1, keepdims=True)
+    return (values >= top - _TIE).argmax(axis=-1)

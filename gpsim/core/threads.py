@@ -1,0 +1,28 @@
+"""Compiled work shared among threads, in such a way that their number changes no result."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+from numba import config
+
+_WORTH_A_THREAD = 2e6
+
+
+def in_threads(work: Callable[[slice], object], length: int, cost_each: float) -> None:
+    """Call `work` on slices that make up range(length), on up to NUMBA_NUM_THREADS threads.
+
+    `cost_each` is a rough count of operations. The threads last for one call, which keeps
+    forking and concurrent callers safe.
+    """
+    count = int(min(config.NUMBA_NUM_THREADS, length, length * cost_each / _WORTH_A_THREAD))
+    if count <= 1:
+        work(slice(0, length))
+        return
+    own, *others = (
+        slice(*ends) for ends in pairwise(length * k // count for k in range(count + 1))
+    )
+    with ThreadPoolExecutor(len(others)) as pool:
+        waiting = pool.map(work, others)
+        work(own)
+        list(waiting)
