@@ -1,0 +1,218 @@
+"""The commands and their flags. Each imports its work when it runs, so that --help is instant."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, Parameter
+
+from gpsim.cli import terminal
+from gpsim.errors import DataError
+
+app = App(
+    name="gpsim",
+    help="From a few simulation runs to the response everywhere, with intervals that cover.",
+    default_parameter=Parameter(negative=(), json_list=False),  # [step] is a name, not JSON.
+    result_action="return_int_as_exit_code_else_zero",
+)
+
+type Names = list[str] | None
+
+
+@Parameter(name="*", group="Where the file leaves it open")
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """How a table is written.
+
+    Parameters
+    ----------
+    sheet
+        The worksheet.
+    decimal
+        The decimal mark: a point or a comma.
+    encoding
+        The text's encoding.
+    """
+
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@Parameter(name="*", group="For a summary table, whose output is a mean")
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The columns beside the mean.
+
+    Parameters
+    ----------
+    variance
+        The column with the variance of one run.
+    sd
+        Or that with its standard deviation.
+    standard_error
+        Or that with the standard error of the mean.
+    count
+        The number of runs, or its column.
+    """
+
+    variance: str | None = None
+    sd: str | None = None
+    standard_error: str | None = None
+    count: int | str | None = None
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        with terminal.plain_warnings():
+            status = app(arguments)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:  # The reader has had enough, as `head` does.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (DataError, OSError) as error:
+        terminal.fail(error)
+        return 1
+
+
+@app.command(sort_key=0)
+def fit(
+    file: Path,
+    /,
+    *,
+    inputs: Annotated[Names, Parameter(name=("--input", "-x"), metavar="NAME")] = None,
+    outputs: Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
+    out: Path = Path("results"),
+    model: Literal["bayesian", "stochastic", "kriging", "variogram", "polynomial"] = "bayesian",
+    increasing: Annotated[Names, Parameter(metavar="NAME")] = None,
+    decreasing: Annotated[Names, Parameter(metavar="NAME")] = None,
+    replication: Annotated[str | None, Parameter(metavar="NAME")] = None,
+    drop_missing: bool = False,
+    prob: float = 0.9,
+    seed: int = 0,
+    written: Format = Format(),
+    summary: Summary = Summary(),
+) -> int:
+    """Fit a model to a file of runs, and write model.nc, predictions.csv and report.html.
+
+    Parameters
+    ----------
+    file
+        The runs: CSV, xlsx, Parquet or a BehaviorSpace table.
+    inputs
+        A column that was varied. Repeat it for each. Not needed where the file says which.
+    outputs
+        A column to model. Repeat it for several, and each gets a folder.
+    out
+        The folder for the results.
+    model
+        The kind of model. `kriging` is the classic one, for runs without noise.
+    increasing
+        An input with which the output is known never to fall.
+    decreasing
+        An input with which the output is known never to rise.
+    replication
+        The column that pairs runs under common random numbers.
+    drop_missing
+        Leave out runs whose output is empty.
+    prob
+        The probability of each interval.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli.fitting import Job
+
+    roles = {"inputs": inputs, "replication": replication, "drop_missing": drop_missing}
+    reading = roles | asdict(written) | asdict(summary)
+    job = Job(file, reading, model, _shape(increasing, decreasing), prob, seed)
+    return 0 if job.run(outputs or [], out) else 1
+
+
+@app.command(sort_key=1)
+def predict(
+    model: Path,
+    /,
+    *,
+    at: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None,
+    points: Path | None = None,
+    of: Literal["mean", "run"] = "mean",
+    increasing: Annotated[Names, Parameter(metavar="NAME")] = None,
+    decreasing: Annotated[Names, Parameter(metavar="NAME")] = None,
+    prob: float = 0.9,
+    seed: int = 0,
+    written: Format = Format(),
+) -> None:
+    """Print the estimate and its interval at new settings, as CSV.
+
+    Parameters
+    ----------
+    model
+        A model.nc from `gpsim fit`.
+    at
+        An input's value. Repeat it for each input; several values give every combination.
+    points
+        A file with a column for each input and a row for each setting.
+    of
+        What the interval is for: the mean of many runs, or one new run.
+    increasing
+        As for `fit`. The model does not keep a shape, so give it again here.
+    decreasing
+        Likewise.
+    prob
+        The probability of each interval.
+    seed
+        Seeds the draws that a shape needs.
+    """
+    from gpsim.cli import queries
+
+    shape = _shape(increasing, decreasing)
+    queries.predict(model, at, points, asdict(written), of, shape, prob, seed)
+
+
+@app.command(sort_key=2)
+def suggest(
+    model: Path,
+    /,
+    *,
+    budget: int,
+    goal: Literal["accuracy", "minimize", "maximize", "contour"] = "accuracy",
+    level: float | None = None,
+    bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None,
+    noisy: bool = False,
+    seed: int = 0,
+) -> None:
+    """Print which settings to run next, and how often, as CSV.
+
+    Parameters
+    ----------
+    model
+        A model.nc from `gpsim fit`.
+    budget
+        The number of further runs.
+    goal
+        An accurate response everywhere, its lowest or highest point, or where it crosses a level.
+    level
+        The level, for the goal `contour`.
+    bounds
+        An input's range, or NAME=VALUE for each value it may take. By default, as in the runs.
+    noisy
+        The simulator is random, although no setting has been run twice.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli import queries
+
+    queries.suggest(model, budget, bounds, goal=goal, level=level, noisy=noisy or None, rng=seed)
+
+
+def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:
+    rising = dict.fromkeys(increasing or [], "increasing")
+    falling = dict.fromkeys(decreasing or [], "decreasing")
+    if both := rising.keys() & falling.keys():
+        raise DataError(f"{min(both)!r} is given as both --increasing and --decreasing.")
+    return rising | falling

@@ -1,0 +1,121 @@
+"""`gpsim predict` and `gpsim suggest`: questions to a saved model."""
+
+import itertools
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+import gpsim
+from gpsim.cli import terminal
+from gpsim.cli.tables import as_csv, unguarded, with_estimates
+from gpsim.errors import DataError, listed, unknown_name
+from gpsim.io.reading import read_table
+from gpsim.models.fit import Fit
+from gpsim.runs.columns import Input
+
+_SHAPED = "The predictions and report beside this model were asked for with"
+
+
+def predict(
+    model: Path,
+    at: list[str] | None,
+    points: Path | None,
+    reading: Mapping[str, Any],
+    of: Literal["mean", "run"],
+    shape: Mapping[str, str],
+    prob: float,
+    seed: int,
+) -> None:
+    if (at is None) == (points is None):
+        raise DataError("Give the settings either as --at NAME=VALUE or as --points FILE.")
+    if shape and of == "run":
+        raise DataError("A shape describes the mean, not single runs: leave it or --of run out.")
+    fit = _loaded(model)
+    x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
+    varied = itertools.compress(fit.runs.inputs, fit._space.varied)
+    if missing := [name for name in varied if name not in x]:
+        raise DataError(
+            f"There is no value for {listed(missing)}. Each input that was varied needs an "
+            "--at NAME=VALUE, or a column in the --points file."
+        )
+    for note in fit.notes:
+        if note.startswith(_SHAPED) and note != shape_note(shape):
+            terminal.doubt(note)
+    x = fit._space.frame(fit._space.settings(x, extrapolate=True))
+    if shape:
+        from gpsim.report.response import estimates
+
+        found = estimates(fit, x, shape, prob, seed)
+    else:
+        found = fit.predict(x, prob=prob, of=of)
+    sys.stdout.write(as_csv(with_estimates(x, found)))
+
+
+def suggest(model: Path, budget: int, bounds: list[str] | None, **options: Any) -> None:
+    fit = _loaded(model)
+    region = {
+        each.name: _bound(each, texts)
+        for each, texts in _assignments(fit, "--bounds", bounds or []).items()
+    }
+    with terminal.working("Choosing the runs"):
+        table = gpsim.suggest(fit, budget, bounds=region or None, **options)
+    sys.stdout.write(as_csv(table))
+
+
+def shape_note(shape: Mapping[str, str]) -> str:
+    """What a saved model says about the shape that `gpsim fit` was given."""
+    flags = " ".join(f"--{direction} {name!r}" for name, direction in sorted(shape.items()))
+    return f"{_SHAPED} {flags}. Predictions match them only if they are given that shape too."
+
+
+def _loaded(model: Path) -> Fit:
+    fit = gpsim.load(model)
+    for doubt in fit.warnings:
+        terminal.doubt(doubt)
+    return fit
+
+
+def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]]:
+    """The values in texts of the form NAME=VALUE, where either side may itself hold an "="."""
+    values: dict[Input, list[str]] = {}
+    for text in given:
+        if "=" not in text:
+            raise DataError(f"{flag} takes NAME=VALUE; got {text!r}.")
+        named = [each for each in fit.runs._inputs if text.startswith(f"{each.name}=")]
+        if not named:
+            raise unknown_name("input", text.rpartition("=")[0], fit.runs.inputs)
+        each = max(named, key=lambda each: len(each.name))
+        values.setdefault(each, []).append(text[len(each.name) + 1 :])
+    return values
+
+
+def _value(flag: str, each: Input, text: str) -> str | float:
+    if each.kind == "categorical":
+        return text
+    number = pd.to_numeric(text, errors="coerce")
+    if not abs(number) < float("inf"):
+        raise DataError(f"{flag} needs a number for {each.name!r}, such as 0.5; got {text!r}.")
+    return number
+
+
+def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
+    values = {
+        each.name: [_value("--at", each, text) for text in texts]
+        for each, texts in _assignments(fit, "--at", at).items()
+    }
+    return pd.DataFrame(itertools.product(*values.values()), columns=list(values))
+
+
+def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFrame:
+    x = read_table(path, **reading).rename(columns=unguarded(fit.runs.inputs))
+    return x.replace({each.name: unguarded(each.levels) for each in fit.runs._inputs})
+
+
+def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | set[Any]:
+    """A pair for a range, and a set for the values allowed."""
+    if each.kind != "categorical" and len(texts) == 1 and ":" in texts[0]:
+        return tuple(_value("--bounds", each, end) for end in texts[0].split(":", 1))
+    return {_value("--bounds", each, text) for text in texts}

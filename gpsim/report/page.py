@@ -1,0 +1,182 @@
+"""What goes on the page."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+import gpsim
+from gpsim import plots
+from gpsim.core.arrays import Seed
+from gpsim.errors import DataError, FitWarning
+from gpsim.models.fit import Fit, check_fit
+from gpsim.models.results import seeded
+from gpsim.plots.canvas import panels
+from gpsim.plots.response import draw_curves
+from gpsim.plots.slices import described
+from gpsim.report.pictures import chains, embedded, page_style
+from gpsim.report.response import Response
+from gpsim.report.verdict import CHECKED_PROB, Verdict, judge
+
+_MOST_ROWS = 12
+
+type Section = dict[str, Any]
+
+
+def write_report(
+    fit: Fit,
+    path: str | PathLike[str],
+    *,
+    shape: Mapping[str, str] | None = None,
+    prob: float = 0.9,
+    rng: Seed = None,
+) -> None:
+    """Write one self-contained HTML page about a fit, as `gpsim fit` does.
+
+    It shows the response, the noise, which inputs matter, a leave-one-out check with a verdict,
+    where to run next and, for a Bayesian fit, the posterior.
+
+    Parameters
+    ----------
+    shape
+        As for `Fit.sample`. The response is then drawn from the paths that have this shape.
+    """
+    check_fit(fit)
+    seed = seeded(rng)[1]
+    page = render(Response.of(fit, shape, prob, seed), judge(fit), seed)
+    Path(path).write_text(page, encoding="utf-8")
+
+
+def render(response: Response, verdict: Verdict, seed: int) -> str:
+    fit = response.fit
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gpsim.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"amount": _formatter(fit), "setting": described}
+    with page_style():
+        several = len(response.slices.varied) > 1
+        effects = _attempt(lambda: _effects(fit, seed)) if several else None
+        return environment.get_template("page.html").render(
+            fit=fit,
+            runs=fit.runs,
+            model=type(fit.model).__name__,
+            varied=list(response.slices.varied),
+            verdict=verdict,
+            response=_response(response),
+            map=_map(response, effects),
+            effects=effects,
+            noise=_noise(fit),
+            check=embedded(plots.loo(fit, prob=CHECKED_PROB)) if verdict.checked else None,
+            plan=_attempt(lambda: _plan(fit, seed)),
+            posterior=_posterior(fit),
+            variogram=embedded(plots.variogram(fit)) if hasattr(fit, "variogram") else None,
+            seed=seed,
+            version=version("gpsim"),
+        )
+
+
+def _attempt(section: Callable[[], Section]) -> Section:
+    """A section that not every fit can have. Why not, or any doubt, is told in its place."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        try:
+            content, remarks = section(), []
+        except DataError as error:
+            content, remarks = {"rows": []}, [str(error)]
+    remarks += [str(each.message) for each in caught if each.category is FitWarning]
+    return content | {"remarks": remarks}
+
+
+def _response(response: Response) -> Section:
+    table = response.intervals[["estimate", "lower", "upper"]].to_pandas().reset_index(drop=True)
+    x = response.x[list(response.slices.varied)]
+
+    def row(index: int) -> Section:
+        return {"at": x.iloc[[index]].to_dict("records")[0], **table.iloc[index]}
+
+    return {
+        "picture": embedded(draw_curves(response.curves, response.fit.runs)),
+        "held": response.slices.held(),
+        "shape": response.shape,
+        "accepted": response.intervals.attrs.get("acceptance_rate"),
+        "percent": f"{100 * response.intervals.attrs['prob']:g}%",
+        "lowest": row(table["estimate"].argmin()),
+        "highest": row(table["estimate"].argmax()),
+        "margin": (table["upper"] - table["lower"]).median() / 2,
+    }
+
+
+def _map(response: Response, effects: Section | None) -> str | None:
+    """Contours over the two numeric inputs that matter most."""
+    varied = response.slices.varied
+    ranked = [row["name"] for row in effects["rows"]] if effects else []
+    numeric = [name for name in ranked or varied if varied[name].kind != "categorical"]
+    if len(numeric) < 2:
+        return None
+    figure, axes = panels(None, 2)
+    for of, ax in zip(("estimate", "sd"), axes, strict=True):
+        plots.contour(response.fit, along=(numeric[0], numeric[1]), of=of, ax=ax)
+    return embedded(figure)
+
+
+def _effects(fit: Fit, seed: int) -> Section:
+    """The Sobol indices, the largest total first. A flat response has none."""
+    indices = gpsim.sensitivity(fit, rng=seed)[["estimate", "lower", "upper"]].dropna("input")
+    values = indices.to_dataarray().transpose("input", "order", ...).to_numpy()
+    rows = [
+        {"name": name, "alone": alone, "total": total}
+        for name, (alone, total) in zip(indices["input"].values.tolist(), values, strict=True)
+    ]
+    return {"rows": sorted(rows, key=lambda row: -row["total"][0])}
+
+
+def _noise(fit: Fit) -> Section:
+    runs = fit.runs
+    replicated = runs.count.max() > 1
+    if replicated and not (runs.variance > 0).any():
+        return {"replicated": True, "picture": None}
+    sd = np.sqrt(fit.noise(runs.sites).values)
+    picture = embedded(plots.noise(fit)) if sd.any() else None
+    return {"replicated": replicated, "picture": picture, "least": sd.min(), "most": sd.max()}
+
+
+def _plan(fit: Fit, seed: int) -> Section:
+    runs = fit.runs
+    budget = int(np.clip(runs.count.sum() // 20 * 10, 10, 100))
+    table = gpsim.suggest(fit, budget, rng=seed)
+    counts, x = table.iloc[:, -1], table.iloc[:, :-1]
+    known = pd.MultiIndex.from_frame(x).isin(pd.MultiIndex.from_frame(runs.sites))
+    settings = x.to_dict("records")
+    shown = np.argsort(-counts.to_numpy(), kind="stable")[:_MOST_ROWS]
+    return {
+        "budget": budget,
+        "rows": [{"at": settings[i], "runs": counts.iloc[i], "new": not known[i]} for i in shown],
+        "others": len(table) - len(shown),
+    }
+
+
+def _posterior(fit: Fit) -> Section | None:
+    if (trace := getattr(fit, "trace", None)) is None or "posterior" not in trace:
+        return None
+    return {"picture": embedded(chains(trace)), "sampled": "sample_stats" in trace}
+
+
+def _formatter(fit: Fit) -> Callable[..., str]:
+    """Writes an amount of the output with enough digits to tell the sites' means apart."""
+    spread = np.ptp(fit.runs.mean)
+
+    def amount(value: float) -> str:
+        extra = np.log10(abs(value) / spread) if abs(value) > spread > 0 else 0
+        return f"{float(f'{value:.{3 + round(extra)}g}'):,.15g}"
+
+    return amount
