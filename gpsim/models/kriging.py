@@ -15,7 +15,7 @@ from gpsim.core.trends import Trend
 from gpsim.errors import DataError, check_choice, listed
 from gpsim.models.fit import Fit, Model, normal_left_out
 from gpsim.models.noise import estimate_noise, noise_surface
-from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, term_names
+from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, dropped_terms, term_names
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
 
@@ -133,11 +133,7 @@ class KrigingFit(Fit):
                 f"The length scale of {listed(names[long].tolist())} is at its upper bound: "
                 "the effect is nearly straight, or absent.",
             )
-        if len(self._trend.kept) < count_terms(self._trend.basis, self._space):
-            doubts.append(
-                "The sites cannot tell all the trend's terms apart, so some were left out. "
-                "Vary the inputs more independently, or choose a simpler trend."
-            )
+        doubts += dropped_terms(self._trend, self._space)
         if not self._estimator.exact:
             notes += (
                 "The fit is approximate: a block Vecchia likelihood, and prediction from inducing "

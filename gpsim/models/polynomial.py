@@ -11,8 +11,9 @@ from scipy.special import ndtri, stdtr, stdtrit
 from gpsim.core.arrays import Array, Surface, chunks
 from gpsim.core.trends import Monomials, Trend, slopes
 from gpsim.errors import DataError, check_count, warn
-from gpsim.models.fit import Fit, Model, Sampler
-from gpsim.models.trend import count_terms, term_names
+from gpsim.models.drawing import Sampler
+from gpsim.models.fit import Fit, Model
+from gpsim.models.trend import count_terms, dropped_terms, term_names
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
 
@@ -54,16 +55,6 @@ class Polynomial(Model):
         fit = PolynomialFit(self, runs, {})
         estimates = {"coefficients": fit._coefficients(runs.mean[None])[0]}
         return PolynomialFit(self, runs, estimates, (), dropped_terms(fit._trend, space))
-
-
-def dropped_terms(trend: Trend, space: Space) -> tuple[str, ...]:
-    """A warning, if the sites cannot identify the whole trend."""
-    if len(trend.kept) >= count_terms(trend.basis, space):
-        return ()
-    return (
-        "The sites cannot tell all the trend's terms apart, so some were left out. "
-        "Vary the inputs more independently, or choose a simpler trend.",
-    )
 
 
 class PolynomialFit(Fit):

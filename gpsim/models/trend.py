@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpsim.core.arrays import Array, Surface
-from gpsim.core.trends import DEGREES, Monomials
+from gpsim.core.trends import DEGREES, Monomials, Trend
 from gpsim.errors import DataError, check_choice
 from gpsim.runs.space import Space
 
@@ -40,6 +40,16 @@ def count_terms(basis: Surface, space: Space) -> int:
     )
     values = basis(space.points(settings))
     return int(np.linalg.matrix_rank(values / np.abs(values).max(axis=0).clip(min=1e-300)))
+
+
+def dropped_terms(trend: Trend, space: Space) -> tuple[str, ...]:
+    """A warning, if the sites cannot identify the whole trend."""
+    if len(trend.kept) >= count_terms(trend.basis, space):
+        return ()
+    return (
+        "The sites cannot tell all the trend's terms apart, so some were left out. "
+        "Vary the inputs more independently, or choose a simpler trend.",
+    )
 
 
 def term_names(basis: Surface, space: Space, kept: Array) -> list[str]:

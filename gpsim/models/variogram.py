@@ -13,11 +13,11 @@ from gpsim.core.kernels import JITTER
 from gpsim.core.trends import Trend, slopes
 from gpsim.core.variogram import DetrendedKriging, Lags, Variogram
 from gpsim.errors import DataError, check_choice, check_count, listed
-from gpsim.models.fit import MOST_DRAWN_VALUES, Fit, Model, normal_left_out
+from gpsim.models.drawing import MOST_DRAWN_VALUES
+from gpsim.models.fit import Fit, Model, normal_left_out
 from gpsim.models.noise import estimate_noise, noise_surface
-from gpsim.models.polynomial import dropped_terms
 from gpsim.models.results import coordinates
-from gpsim.models.trend import Basis, basis_of, check_trend, count_terms
+from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, dropped_terms
 from gpsim.runs.runs import Points, Runs
 from gpsim.runs.space import Space
 
