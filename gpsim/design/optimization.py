@@ -1,0 +1,190 @@
+"""The search for a simulator's best setting."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpsim.core.arrays import Seed
+from gpsim.design.allocation import noise_aware
+from gpsim.design.campaign import Campaign
+from gpsim.design.experiment import Experiment, Simulator
+from gpsim.design.improvement import VARIANCES, Variance
+from gpsim.design.region import Bounds, Region
+from gpsim.design.search import explore
+from gpsim.design.suggestion import check_noisy, plan, quiet_fit
+from gpsim.errors import DataError, check_choice, check_count, check_prob
+from gpsim.models.fit import Fit, Model
+from gpsim.models.kriging import Kriging
+from gpsim.models.results import seeded
+from gpsim.models.stochastic import StochasticKriging
+from gpsim.runs import Runs
+
+_BATCHES = {True: 10, False: 50}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """What `minimize` found.
+
+    Attributes
+    ----------
+    setting : dict
+        The best inputs, as the simulator takes them.
+    estimate, lower, upper : float
+        The expected response there, and an interval that holds it with probability `prob`. All
+        three are the result of the best run if the simulator is deterministic.
+    noisy : bool
+        Whether the simulator was treated as random.
+    fit : Fit
+        The metamodel of all the runs.
+    history : DataFrame
+        A row a run, in order: `batch`, the inputs, and the output `y`, NaN if the run failed.
+    """
+
+    setting: dict[str, Any]
+    estimate: float
+    lower: float
+    upper: float
+    prob: float
+    noisy: bool
+    fit: Fit
+    history: pd.DataFrame
+
+    @property
+    def runs(self) -> Runs:
+        """The runs that succeeded."""
+        return self.fit.runs
+
+    def __repr__(self) -> str:
+        setting = ", ".join(
+            f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value!r}"
+            for name, value in self.setting.items()
+        )
+        interval = f"{100 * self.prob:g}% interval {self.lower:.4g} to {self.upper:.4g}"
+        failed = len(self.history) - self.runs.count.sum()
+        return (
+            f"Optimum at {setting}\n"
+            f"  {self.estimate:.6g} ({interval if self.noisy else 'deterministic'})\n"
+            f"  from {len(self.history)} runs at {len(self.runs.count)} sites"
+            + (f", of which {failed} runs failed" if failed else "")
+        )
+
+
+def minimize(
+    simulator: Simulator,
+    bounds: Bounds,
+    *,
+    budget: int,
+    noisy: bool | None = None,
+    initial: int | None = None,
+    batch: int | None = None,
+    model: Model | None = None,
+    variance: Variance = "classic",
+    prob: float = 0.9,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    journal: str | PathLike[str] | None = None,
+) -> Optimum:
+    """Find the setting with the least expected output, in at most `budget` runs.
+
+    A Latin hypercube comes first. Later batches follow the knowledge gradient if the simulator
+    is noisy, and expected improvement (EGO) if it is not. A run that fails counts against the
+    budget and is reported, and the search keeps away from settings where all runs failed.
+    Any exception that ends it, Ctrl-C included, holds the finished runs as its attribute `runs`.
+
+    Parameters
+    ----------
+    simulator
+        Called as `simulator(inputs, rng)`, with a dict of inputs. To maximise, negate it.
+    bounds
+        By input. A pair such as (0, 1) or [0, 1] is every real number in between. A `range` is
+        whole numbers. A list of labels is categorical. Any other list or set of numbers is just
+        those, and a single value is held fixed.
+    noisy
+        Whether two runs at one setting differ. By default a few repeated runs find that out.
+    initial
+        The number of sites in the Latin hypercube. By default a fifth of the budget, and at
+        most ten an input.
+    batch
+        The runs between fits, which an executor can make at once. By default the rest of the
+        budget goes in 10 batches, or in 50 if the simulator is deterministic.
+    model
+        For every fit. By default Matérn 5/2 kriging guides the search, stochastic if need be,
+        and `gpsim.fit` chooses the best setting of a noisy simulator and gives its interval.
+    variance
+        As for `expected_improvement`. Only a deterministic simulator can have another.
+    executor, journal
+        As for `simulate`. The same call with the same journal resumes where it stopped.
+    """
+    region = Region.stated(bounds)
+    check_count("budget", budget)
+    check_noisy(noisy)
+    check_choice("variance", variance, VARIANCES)
+    check_prob(prob)
+    if batch is not None:
+        check_count("batch", batch)
+    if model is not None and not isinstance(model, Model):
+        raise DataError(f"model must be a model such as gpsim.Kriging(); got {model!r}.")
+    if variance != "classic" and (noisy is not False or not isinstance(model, Kriging | None)):
+        raise DataError(f"variance={variance!r} needs noisy=False, and Kriging as the model.")
+    sites = _initial_sites(region, budget, initial, noisy)
+
+    experiment = Experiment(simulator, list(bounds), rng, executor, journal)
+    campaign, generator = Campaign(experiment, region, int(budget)), seeded(experiment.seed)[0]
+    with campaign.keeping_runs():
+        campaign.begin(sites, generator)
+        noisy = campaign.finds_noise() if noisy is None else bool(noisy)
+        if noisy:
+            campaign.replicate(max(2, budget // (3 * sites)))
+        guide = model or (StochasticKriging if noisy else Kriging)("matern52")
+        batch = batch or max(math.ceil(campaign.left / _BATCHES[noisy]), 1 + noisy)
+        while campaign.left:
+            fit = quiet_fit(guide, campaign.runs, generator)
+            fit, size = noise_aware(fit) if noisy else fit, min(batch, campaign.left)
+            known = campaign.known(fit)
+            settings, runs = plan(fit, known, size, "minimize", None, noisy, generator, variance)
+            if len(runs) == 0:
+                break
+            campaign.run(known.frame(settings), runs)
+        judge = model or (_recommended() if noisy else guide)
+        return _best(campaign, judge, noisy, prob, generator)
+
+
+def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
+    if region.dimensions == 0:
+        raise DataError("bounds leave nothing to choose. Give at least one input a range.")
+    levels = max(len(axis.input.levels) for axis in region.axes)
+    least = int(min(max(region.dimensions + 2, levels), region.size))
+    if initial is not None:
+        check_count("initial", initial, least)
+    sites = int(min(initial or max(least, min(budget // 5, 10 * region.dimensions)), region.size))
+    if budget < (needed := sites + 2 * (noisy is not False)):
+        raise DataError(f"budget must be at least {needed}, for the first design; got {budget}.")
+    return sites
+
+
+def _recommended() -> Model:
+    from gpsim.models.bayesian import BayesianKriging
+
+    return BayesianKriging()
+
+
+def _best(
+    campaign: Campaign, model: Model, noisy: bool, prob: float, rng: np.random.Generator
+) -> Optimum:
+    runs = campaign.runs
+    fit = model.fit(runs, rng=rng) if noisy else quiet_fit(model, runs, rng)
+    region, points = campaign.known(fit), fit._space.points
+    if noisy:
+        best = explore(lambda x: -fit._moments(points(x))[0], region, runs._sites, rng)[0][:1]
+        estimate, _, lower, upper = fit._summary(points(best), prob, False)[:, 0].tolist()
+    else:
+        best = runs._sites[runs.mean.argmin(), None]
+        estimate = lower = upper = float(runs.mean.min())
+    (setting,) = region.frame(best).to_dict("records")
+    return Optimum(setting, estimate, lower, upper, prob, noisy, fit, campaign.history)
