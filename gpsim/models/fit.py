@@ -14,7 +14,6 @@ from scipy.special import ndtri
 
 from gpsim.core.arrays import Array, Seed, Surface, chunks, square_root
 from gpsim.errors import DataError, check_choice, check_prob, listed, warn
-from gpsim.models.drawing import MOST_DRAWN_VALUES as MOST_DRAWN_VALUES
 from gpsim.models.drawing import Sampler, draw
 from gpsim.models.results import coordinates, interval_dataset, seeded
 from gpsim.models.shapes import Shape, Where

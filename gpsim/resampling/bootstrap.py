@@ -37,7 +37,7 @@ def bootstrap(
         ``{"load": ["increasing", "convex"], "servers": "decreasing"}``.
     shape_at
         Check the shape over the "region" that the sites span and among the points of `x`, or
-        at the "sites" only.
+        at the "sites" only ("nonnegative" holds at `x` either way).
     max_tries
         Stop looking for that shape after so many tries: by default 50 for each draw, and at
         least 10,000. Too few draws by then is a warning, and none an error.

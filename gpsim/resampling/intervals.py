@@ -59,9 +59,10 @@ def intervals(
     elif kind != "normal":
         summary[2:] = getattr(array_stats, kind)(values, prob).T
 
+    # Not only coordinates: netCDF turns one with a space in its name into a variable.
     inputs = {
         each.attrs["long_name"]: each.to_numpy()
-        for each in draws.coords.values()
+        for each in draws.variables.values()
         if each.dims == ("point",) and "long_name" in each.attrs
     }
     coords = coordinates(pd.DataFrame(inputs)) | {"point": draws["point"].to_numpy()}

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from gpsim.core.arrays import Array, Seed, square_root
 from gpsim.errors import DataError
 from gpsim.models.drawing import Sampler, draw, in_chunks
-from gpsim.models.fit import MOST_JOINT_POINTS, Fit, check_fit, jointly
+from gpsim.models.fit import Fit, check_fit, jointly
 from gpsim.models.kriging import KrigingFit
 from gpsim.models.shapes import Shape, Where
 from gpsim.runs.runs import Points
@@ -84,11 +84,7 @@ def _kriging(fit: Fit) -> KrigingFit:
             f"a fit of Kriging or StochasticKriging; got one of {fit.model!r}. Use fit.sample "
             "(which for a Bayesian fit already allows for uncertain parameters) or bootstrap."
         )
-    if len(fit._sites) > MOST_JOINT_POINTS:
-        raise DataError(
-            f"Simulating the process is limited to {MOST_JOINT_POINTS:,} sites; got "
-            f"{len(fit._sites):,}. So many fix the parameters well: use fit.sample."
-        )
+    fit._check_refittable()
     return fit
 
 
