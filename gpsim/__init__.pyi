@@ -19,6 +19,7 @@ from .models.polynomial import Polynomial as Polynomial
 from .models.stochastic import StochasticKriging as StochasticKriging
 from .models.storage import load as load
 from .models.variogram import VariogramKriging as VariogramKriging
+from .report import write_report as write_report
 from .resampling.bootstrap import bootstrap as bootstrap
 from .resampling.intervals import intervals as intervals
 from .resampling.parametric import conditional_simulation as conditional_simulation

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpsim.core.arrays import Array
-from gpsim.core.posterior.field import MATERN52, compiled, field_density
+from gpsim.core.correlation import MATERN52
+from gpsim.core.posterior.field import compiled, field_density
 from gpsim.core.posterior.scale import LEAST_POWER
 
 SCALARS = ("amplitude", "smoothness", "power", "noise_exponent", "noise_amplitude")
@@ -30,18 +31,20 @@ class Data(NamedTuple):
     correlation: Array  # (n, n) of the site means' noise, or empty
     trend: Array  # (n, p), each term times the prior sd of its coefficient
     blocks: Array  # sites blocks[b]:blocks[b + 1] are independent of the rest
-    constants: Array  # see Constants
+    constants: Array  # the fields of Constants
 
 
 class Constants(NamedTuple):
-    kernel: float
+    """The numbers that are not sampled."""
+
+    kernel: float  # with `exponent`, its form
     exponent: float
-    floor: float  # added to the variance that standardises the outputs, or else their offset
-    standardize: float
+    standardize: float  # 1 or 0
+    floor: float  # added to the variance that standardises the outputs
+    offset: float  # added to outputs that are not standardised
     noise_level: float  # the prior mean and sd of the overall log noise variance
     noise_level_sd: float
     site_sd: float  # how far a site's log noise variance strays from the smooth surface
-    link: float  # 1 if the noise grows with the response as the power suggests, else 0
 
 
 @compiled
@@ -52,7 +55,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
     constant is replaced by the one that integrating the field out would leave, so that a joint
     mode estimates its kernel without the usual bias towards a flat field.
     """
-    kernel, exponent, floor, standardize, level, level_sd, site_sd, link = data.constants
+    kernel, exponent, standardize, floor, offset, level, level_sd, site_sd = data.constants
     d, n = data.sites.shape
     scales, warps, noise_scales, noises = _FIRST, _FIRST + d, _FIRST + 2 * d, _FIRST + 3 * d
     smoothness, share = _logistic(parameters[_SMOOTHNESS]), _logistic(parameters[_POWER])
@@ -82,14 +85,15 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
             log_spread_rate += value[i] * rate[i]
         spread = sqrt(squares / n + floor)
         log_spread_rate /= n * spread**2
-    else:  # The power is 1, and the origin one below the least mean.
-        value += floor
+    else:
+        value += offset
     total -= n * log(spread)  # The Jacobian; the sizes' logarithms sum to zero.
     by_power = -n * log_spread_rate
 
     # The delta method: a mean's variance on the new scale, and the bias that curvature adds.
     noise_sd, bias, residual = np.empty(n), np.empty(n), np.empty(n)
-    slope = 2 * link * (1 - power) + parameters[_EXPONENT]
+    # Noise that is constant on the new scale grows as the response to the power 2(1 − power).
+    slope = 2 * (1 - power) + parameters[_EXPONENT]
     for i in range(n):
         log_noise, log_size = parameters[noises + i], data.log_size[i]
         noise_sd[i] = exp(log_noise / 2 + (power - 1) * log_size) / (sqrt(data.count[i]) * spread)
@@ -110,7 +114,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
         here = _part(scaled, 0, d, a, b)
         correlation = _part(data.correlation, a, b, a, b) if data.correlation.size else independent
         density, by_sites, by_value, by_noise, by_variance, by_smoothness = field_density(
-            here, value[a:b], variance, int(kernel), exponent, smoothness,
+            here, value[a:b], variance, (int(kernel), exponent), smoothness,
             data.trend[a:b], noise_sd[a:b], correlation, 1.0,
         )  # fmt: skip
         total += density
@@ -132,7 +136,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
                 for i in range(a, b):
                     stray[i - a] = sqrt(site_sd**2 + 2 / (data.freedom[i] + 0.8))
             density, by_sites, by_field, _, by_variance, _ = field_density(
-                here, field, noise_variance, int(np.int64(MATERN52)), exponent, 0.0,
+                here, field, noise_variance, (np.int64(MATERN52), 1.0), 0.0,
                 constant, stray, independent, 1.0 * (term == laplace),
             )  # fmt: skip
             total += density
@@ -141,7 +145,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
             for i in range(a, b):
                 gradient[noises + i] += by_field[i - a]
                 gradient[_EXPONENT] -= by_field[i - a] * data.log_size[i]
-                by_power += 2 * link * by_field[i - a] * data.log_size[i]
+                by_power += 2 * by_field[i - a] * data.log_size[i]
 
     gradient[_POWER] = by_power * share * (1 - share) * (share > LEAST_POWER)
     return total, gradient

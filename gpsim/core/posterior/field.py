@@ -1,6 +1,6 @@
 """The compiled log density of one Gaussian process at some sites, with its whole gradient."""
 
-from math import exp, log, pi, sqrt
+from math import log, pi
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -8,9 +8,11 @@ from numba import njit, types
 from numba.extending import get_cython_function_address
 
 from gpsim.core.arrays import Array
-from gpsim.core.kernels import JITTER
+from gpsim.core.correlation import GAUSSIAN, JITTER, Form, correlate
+from gpsim.core.vector import WIDTH, as_lanes
 
-GAUSSIAN, MATERN52, MATERN32, POWER = range(4)
+NUGGET = 1e-8
+"""Added to each noise variance, or noiseless runs would draw the sampler down to rounding error."""
 
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
@@ -40,32 +42,18 @@ def _invert(matrix: Array) -> float:
 
 
 @compiled
-def _correlations(r2: Array, kernel: int, exponent: float, smoothness: float) -> Array:
+def _correlations(r2: Array, form: Form, smoothness: float) -> Array:
     """For each r²: the correlation, and its derivatives by r² and by smoothness (3, pairs)."""
-    result = np.zeros((3, len(r2)))
-    value, slope, by_smoothness = result[0], result[1], result[2]
-    if kernel == MATERN52:
-        for p in range(len(r2)):
-            s = sqrt(5 * r2[p])
-            decay = exp(-s)
-            value[p], slope[p] = (1 + s + s * s / 3) * decay, -5 / 6 * (1 + s) * decay
-    elif kernel == MATERN32:
-        for p in range(len(r2)):
-            s = sqrt(3 * r2[p])
-            decay = exp(-s)
-            value[p], slope[p] = (1 + s) * decay, -3 / 2 * decay
-    elif kernel == POWER:
-        for p in range(len(r2)):
-            s = r2[p] ** exponent
-            value[p] = exp(-s)
-            slope[p] = -exponent * s / r2[p] * value[p]
-    share = 1.0 if kernel == GAUSSIAN else smoothness
-    if share > 0:
-        for p in range(len(r2)):
-            gaussian = exp(-r2[p] / 2)
-            by_smoothness[p] = gaussian - value[p]
-            value[p] += share * by_smoothness[p]
-            slope[p] += share * (-gaussian / 2 - slope[p])
+    result = np.empty((3, len(r2)))
+    distances, found = as_lanes(r2.reshape(-1, WIDTH)), as_lanes(result.reshape(3, -1, WIDTH))
+    for p in range(len(distances)):
+        value, slope = correlate(form, distances[p])
+        smooth, smooth_slope = value, slope
+        if smoothness > 0:
+            smooth, smooth_slope = correlate((GAUSSIAN, 1.0), distances[p])
+        found[0, p] = value + smoothness * (smooth - value)
+        found[1, p] = slope + smoothness * (smooth_slope - slope)
+        found[2, p] = smooth - value
     return result
 
 
@@ -74,8 +62,7 @@ def field_density(
     scaled: Array,
     values: Array,
     variance: float,
-    kernel: int,
-    exponent: float,
+    form: Form,
     smoothness: float,
     trend: Array,
     noise_sd: Array,
@@ -101,13 +88,13 @@ def field_density(
     log variance and `smoothness`.
     """
     dimensions, count = scaled.shape
-    r2 = np.zeros(count * (count - 1) // 2)
+    r2 = np.zeros((count * (count - 1) // 2 // WIDTH + 1) * WIDTH)
     for i in range(count):
         row = r2[i * (i - 1) // 2 :]
         for k in range(dimensions):
             for j in range(i):
                 row[j] += (scaled[k, i] - scaled[k, j]) ** 2
-    pairs = _correlations(r2, kernel, exponent, smoothness)
+    pairs = _correlations(r2, form, smoothness)
 
     matrix = np.dot(trend, trend.T)
     for i in range(count):
@@ -116,7 +103,7 @@ def field_density(
             matrix[i, j] += variance * value[j]
         for j in range(i if correlation.size else 0):
             matrix[i, j] += correlation[i, j] * noise_sd[i] * noise_sd[j]
-        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2
+        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2 + NUGGET
     total = -determinant_weight * (_invert(matrix) + count * log(2 * pi)) / 2
 
     by_values = np.zeros(count)  # −Σ⁻¹ values

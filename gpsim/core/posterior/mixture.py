@@ -1,6 +1,6 @@
 """Summaries of a response that is normal on each draw's own scale."""
 
-from math import exp, log, pi, sqrt
+from math import log, pi, sqrt
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from gpsim.core.arrays import Array
 from gpsim.core.posterior.field import compiled
 from gpsim.core.posterior.scale import Scale
+from gpsim.core.vector import exp
 
 _NODES, _WEIGHTS = hermegauss(5)
 

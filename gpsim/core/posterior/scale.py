@@ -9,24 +9,20 @@ from gpsim.core.arrays import Array
 LEAST_POWER = 1e-6
 """Stands for the logarithm, so that one formula serves every power."""
 
-MARGIN, MIXED = 2.0, 0.25
-
 
 def positive_frame(mean: Array, error: Array) -> tuple[float, float]:
     """(origin, unit) that make (mean − origin) / unit positive, with a geometric mean of 1.
 
-    Zero is the natural origin of waits, costs and counts, so it is kept where every mean lies
-    clear of it by two standard errors, `error`; negative outputs are mirrored. The transform
-    is only trustworthy where the noise is small beside the distance from the origin.
+    Zero is the natural origin of waits, costs and counts, and mostly negative outputs are
+    mirrored. The origin moves until every mean is clear of it by two standard errors, `error`,
+    since the delta method fails nearer. The further the means cross zero, the less it is a
+    boundary, and the further the origin moves: every power then comes close to a straight line.
     """
-    sign = -1.0 if mean.max() <= 0 and mean.min() < 0 else 1.0
+    sign = -1.0 if -mean.min() > mean.max() else 1.0
     size = sign * mean
-    reach = np.ptp(size) or np.abs(size).max() or 1.0
-    origin = min(0.0, (size - MARGIN * error).min())
-    if size.min() < 0:
-        origin = min(origin, size.min() - MIXED * reach)
-    elif size.min() == 0:
-        origin = min(origin, -size[size > 0].min(initial=reach) / 2)
+    origin = min(0.0, (size - 2 * error).min()) + 3 * min(0.0, size.min())
+    if origin == size.min():  # A mean of exactly zero, with no noise to stand clear of.
+        origin = -(size[size > 0].min() / 2 if size.any() else 1.0)
     return sign * origin, sign * float(np.exp(np.log(size - origin).mean()))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpsim.core.arrays import Array, square_root
 from gpsim.core.kernels import Covariance, Kernel
-from gpsim.core.posterior.density import Constants
+from gpsim.core.posterior.field import NUGGET
 from gpsim.core.posterior.scale import Scale
 from gpsim.core.prediction import Predictor
 from gpsim.core.trends import Monomials, Trend
@@ -40,9 +40,9 @@ class Batch:
 
     @cached_property
     def scale(self) -> Scale:
-        if not self._constants.standardize:
-            return Scale.identity(len(self.chosen), -1 - self.estimates["origin"])
-        return Scale.of(self.size, self._drawn("power"), self._constants.floor)
+        if not self.estimates["standardize"]:
+            return Scale.identity(len(self.chosen), -self.estimates["offset"])
+        return Scale.of(self.size, self._drawn("power"), self.estimates["floor"])
 
     @cached_property
     def bias(self) -> Array:
@@ -61,21 +61,30 @@ class Batch:
             self._drawn("smoothness"),
         )
         sd, correlation = self._mean_sd, self.estimates.get("correlation")
+        if correlation is None:
+            noise = sd**2 + NUGGET
+        else:
+            noise = correlation * sd[:, None] * sd[..., None] + NUGGET * np.eye(len(correlation))
         return Predictor(
             covariance,
             self._sites,
             whole_trend(self.model.trend, self._space, self._sites),
             self.scale.forward(self.size) + self.bias,
-            sd**2 if correlation is None else correlation * sd[:, None] * sd[..., None],
+            noise,
             self.estimates["trend_sd"] ** -2,
         )
+
+    def estimate(self, points: Array) -> Array:
+        """Each draw's median response (B, P), in the output's own units."""
+        size = self.scale.back(self.response.mean(points))
+        return self.estimates["origin"] + self.estimates["unit"] * size
 
     def noise(self, points: Array, size: Array) -> Array:
         """The expected variance of one run (B, P), where the response has that size."""
         mean, error = self._noise_field.moments(points)
         log_size = np.log(size.clip(self.size.min() / 2, self.size.max() * 2))
-        log_noise = self._constants.noise_level + self._noise_slope * log_size + mean
-        return np.exp(log_noise + np.minimum(error + self._constants.site_sd**2, 2) / 2)
+        log_noise = self.estimates["noise_level"] + self._noise_slope * log_size + mean
+        return np.exp(log_noise + np.minimum(error + self.estimates["site_sd"] ** 2, 2) / 2)
 
     def paths(self, points: Array, each: int, rng: np.random.Generator) -> Array:
         """That many paths for each draw (B · each, P)."""
@@ -86,11 +95,9 @@ class Batch:
 
     def _drawn(self, name: str) -> Array:
         values = self.estimates[name]
-        return values[np.unravel_index(self.chosen, values.shape[:2])]
-
-    @cached_property
-    def _constants(self) -> Constants:
-        return Constants(*self.estimates["constants"])
+        chain, draw = np.unravel_index(self.chosen, self.estimates["amplitude"].shape)
+        # The Laplace approximation keeps one value of the log noises for all its draws.
+        return values[chain % values.shape[0], draw % values.shape[1]]
 
     @cached_property
     def _space(self) -> Space:
@@ -108,24 +115,22 @@ class Batch:
 
     @cached_property
     def _noise_slope(self) -> Array:
-        from_power = 2 * self._constants.link * (1 - self.scale.power)
-        return from_power + self._drawn("noise_exponent")[:, None]
+        return 2 * (1 - self.scale.power) + self._drawn("noise_exponent")[:, None]
 
     @cached_property
     def _noise_field(self) -> Predictor:
-        constants = self._constants
         covariance = Covariance(
             Kernel("matern52"),
             self._drawn("noise_length_scale"),
             self._drawn("noise_amplitude") ** 2,
             self._drawn("warp"),
         )
-        expected = constants.noise_level + self._noise_slope * np.log(self.size)
+        expected = self.estimates["noise_level"] + self._noise_slope * np.log(self.size)
         return Predictor(
             covariance,
             self._sites,
             Monomials(0),
             self._drawn("log_noise") - expected,
-            np.full((1, len(self._sites)), constants.site_sd**2),
-            constants.noise_level_sd**-2,
+            np.full((1, len(self._sites)), self.estimates["site_sd"] ** 2),
+            self.estimates["noise_level_sd"] ** -2,
         )

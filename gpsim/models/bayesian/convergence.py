@@ -7,6 +7,10 @@ import numpy as np
 from gpsim.core.arrays import Array
 from gpsim.core.posterior.density import PER_INPUT, SCALARS
 
+NO_MODE = (
+    "The search for the posterior's mode did not settle, so the intervals may be off. "
+    "Check them with loo(), and compare with StochasticKriging."
+)
 _MOST_R_HAT = 1.02
 _LEAST_ESS = 200
 _MOST_DIVERGENT = 0.005

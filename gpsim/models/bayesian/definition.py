@@ -12,8 +12,9 @@ from pymc.distributions.shape_utils import change_dist_size
 from gpsim.core.arrays import Array
 from gpsim.core.kernels import JITTER, Kernel
 from gpsim.core.posterior.density import PER_INPUT, Constants
+from gpsim.core.posterior.field import NUGGET
 from gpsim.core.posterior.scale import LEAST_POWER
-from gpsim.models.bayesian.nuts import statistics
+from gpsim.models.bayesian.nuts import STATISTICS
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import Prior, is_distribution
 
@@ -28,17 +29,17 @@ def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) ->
             for name, prior in posterior.priors.items()
         }
         warp = pt.switch(pt.abs(p["warp"]) < 1e-8, 1e-8, p["warp"])
-        sites = pt.log1p(pt.expm1(warp) * posterior.sites) / warp
+        sites = pt.log1p(pt.expm1(warp) * data.sites.T) / warp
         power = pt.maximum(p["power"], LEAST_POWER)
 
         # The log variance of one run: a smooth surface that may grow with the response.
-        slope = 2 * constants.link * (1 - power) + p["noise_exponent"]
+        slope = 2 * (1 - power) + p["noise_exponent"]
         log_noise = pm.gp.Latent(
             mean_func=pm.gp.mean.Constant(constants.noise_level + slope * data.log_size),
             cov_func=_process(Kernel("matern52"), p["noise_amplitude"], p["noise_length_scale"])
             + pm.gp.cov.Constant(constants.noise_level_sd**2)
             + pm.gp.cov.WhiteNoise(constants.site_sd),
-        ).prior("log_noise", sites, reparameterize=False, jitter=0.0, dims="site")
+        ).prior("log_noise", sites, reparameterize=False, jitter=NUGGET, dims="site")
         if (known := np.flatnonzero(data.freedom)).size:
             shape = data.freedom[known] / 2
             rate = shape * pt.exp(-log_noise[known])
@@ -51,7 +52,7 @@ def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) ->
             value = (value - value.mean()) / spread
             pm.Potential("jacobian", -count * pt.log(spread))
         else:
-            value += posterior.frame[0] + 1
+            value += constants.offset
         noise_sd = pt.exp(log_noise / 2 + (power - 1) * data.log_size) / (data.count**0.5 * spread)
         value += (1 - power) * noise_sd**2 * spread * pt.exp(-power * data.log_size) / 2
         correlation = data.correlation if data.correlation.size else np.eye(count)
@@ -59,12 +60,14 @@ def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) ->
         amplitude, share = p["amplitude"], p["smoothness"]
         response = (1 - share) * _process(posterior.kernel, amplitude, p["length_scale"])
         response += share * _process(Kernel("gaussian"), amplitude, p["length_scale"])
-        response += data.trend @ data.trend.T
-        noise = pm.gp.cov.Constant(1.0) * (correlation * pt.outer(noise_sd, noise_sd))
+        response += _Given(data.trend @ data.trend.T)
+        noise = _Given(correlation * pt.outer(noise_sd, noise_sd))
         # Observed values must be constants, so the transformed means enter through the mean.
         pm.gp.Marginal(
             mean_func=pm.gp.mean.Constant(-value), cov_func=response
-        ).marginal_likelihood("site_mean", sites, np.zeros(count), noise, jitter=0.0, dims="site")
+        ).marginal_likelihood(
+            "site_mean", sites, np.zeros(count), noise, jitter=NUGGET, dims="site"
+        )
     return model
 
 
@@ -97,7 +100,11 @@ def sample(
     finally:
         logger.setLevel(level)
     found = trace["posterior"]
-    return statistics(trace) | {
+    statistics = trace["sample_stats"]
+    kept = {
+        f"stat_{name}": statistics[name].to_numpy() for name in STATISTICS if name in statistics
+    }
+    return kept | {
         name: found[name].to_numpy()
         if name in found
         else np.broadcast_to(fixed, (chains, draws, *fixed.shape)).copy()
@@ -131,6 +138,16 @@ def _process(kernel: Kernel, amplitude: Any, length_scale: Any) -> Any:
         correlation = _PowerExponential(dimensions, ls=length_scale)
         correlation.exponent = kernel.exponent
     return amplitude**2 * (correlation + pm.gp.cov.WhiteNoise(JITTER**0.5))
+
+
+class _Given(pm.gp.cov.BaseCovariance):
+    """A covariance that is known at the sites only."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = pt.as_tensor(matrix)
+
+    def full(self, X: Any, Xs: Any = None) -> Any:
+        return self.matrix
 
 
 class _PowerExponential(pm.gp.cov.Stationary):

@@ -1,5 +1,7 @@
 """A Bayesian fit: the kriging algebra over a batch of posterior draws."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +17,7 @@ from gpsim.models.bayesian.batch import Batch
 from gpsim.models.fit import Fit, Sampler
 
 _MOST_DRAWS = 200
+_MOST_REFITTED_SITES = 100
 
 
 class BayesianFit(Fit):
@@ -102,7 +105,7 @@ class BayesianFit(Fit):
         left, right = np.hsplit(np.vstack(sizes) - np.vstack(sizes).mean(axis=0), [len(a)])
         return (within + left.T @ right) / count * self._estimates["unit"] ** 2
 
-    def _batches(self, count: int, elements_each: int) -> list[Batch]:
+    def _batches(self, count: int, elements_each: int) -> Iterator[Batch]:
         return (
             self._batch(count, part)
             for part in chunks(count, elements_each + len(self._sites) ** 2)
@@ -145,7 +148,17 @@ class BayesianFit(Fit):
         return sample
 
     def _refit(self, means: Array) -> Surface:
-        raise DataError("todo")
+        """Each resample at its own posterior mode; sampling them all would take hours."""
+        if len(self._sites) > _MOST_REFITTED_SITES:
+            raise DataError(
+                f"A Bayesian fit is refitted for up to {_MOST_REFITTED_SITES} sites; this one has "
+                f"{len(self._sites):,}. Use fit.sample, or resample a StochasticKriging fit."
+            )
+        batches = []
+        for mean in means:
+            runs = replace(self.runs, mean=mean.copy())
+            batches.append(Batch(self.model, runs, self.model._at_mode(runs), np.zeros(1, int)))
+        return lambda points: np.vstack([batch.estimate(points) for batch in batches])
 
     def _parameters(self) -> xr.Dataset:
         median = {

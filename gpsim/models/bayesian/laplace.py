@@ -1,55 +1,78 @@
 """The engine for many sites: the posterior's mode, and a normal distribution around it."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.optimize import minimize
 
 from gpsim.core.arrays import Array
-from gpsim.core.posterior.density import Data
+from gpsim.core.posterior.density import Data, log_posterior
 from gpsim.models.bayesian.posterior import Posterior
 
 
-def sample(
-    posterior: Posterior, chains: int, draws: int, rng: np.random.Generator
-) -> tuple[dict[str, Array], bool]:
-    """Draws (chains, draws, ...) of each parameter, and whether the search for the mode ended.
+@dataclass(frozen=True)
+class Laplace:
+    """The approximation. Its vectors hold the log noises in the order of `_blocked`."""
 
-    The log noise variances stay at their mode: with this many sites, their uncertainty hardly
-    reaches the response.
-    """
-    count = len(posterior.sites)
-    order, data = _in_blocks(posterior.data, 500 if count <= 2000 else 200)
-    density = posterior.density(data, laplace=True)
-    sd = posterior.prior[1, posterior.prior[1] > 0]
-    start = np.r_[posterior.start[: len(sd)], posterior.start[len(sd) :][order]]
-    # Rough posterior sds, so that the optimiser sees a round problem.
-    step = np.r_[sd / np.sqrt(1 + count / 20), 1 / np.sqrt(data.freedom / 2 + 16)]
+    posterior: Posterior
 
-    def objective(moves: Array) -> tuple[float, Array]:
-        value, gradient = density(start + step * moves)
-        return (-value, -gradient * step) if np.isfinite(value) else (1e10, np.zeros(len(moves)))
+    @property
+    def converged(self) -> bool:
+        return self._search[1]
 
-    options = {"maxiter": 300, "maxcor": 30, "ftol": 1e-7, "gtol": 1e-2}
-    found = minimize(objective, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
-    mode = start + step * found.x
+    def mode(self) -> dict[str, Array]:
+        """The mode, as one draw (1, 1, ...) of each parameter."""
+        return self._named(np.zeros((1, 1, len(self._prior_sd))))
 
-    # In units of the priors' sds, where no direction may be flatter than the prior is.
-    gradient, nudge = density(mode)[1], 1e-3
-    nudges = nudge * sd[:, None] * np.eye(len(sd), len(mode))
-    curvature = np.array([(gradient - density(mode + each)[1])[: len(sd)] for each in nudges])
-    curvature = curvature.reshape(len(sd), len(sd)) * sd / nudge
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    root = vectors / np.sqrt(values.clip(min=1)) @ vectors.T
+    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Draws (chains, draws, ...) of each parameter.
 
-    free = np.empty((chains, draws, len(mode)))
-    free[..., : len(sd)] = (
-        mode[: len(sd)] + rng.standard_normal((chains, draws, len(sd))) @ root * sd
-    )
-    free[..., len(sd) + order] = mode[len(sd) :]
-    print(found.nfev, found.message) if DEBUG else None
-    return posterior.named(free), bool(np.abs(found.jac).max() < 1)
+        The log noises stay at their mode: with many sites, their uncertainty hardly reaches
+        the response.
+        """
+        mode, sd, nudge = self._search[0], self._prior_sd, 1e-3
+        gradient = self._density(mode)[1]
+        nudged = mode + nudge * sd[:, None] * np.eye(len(sd), len(mode))
+        change = np.array([(gradient - self._density(each)[1])[: len(sd)] for each in nudged])
+        # In units of the priors' sds, where no direction may be flatter than the prior is.
+        curvature = change.reshape(len(sd), len(sd)) * sd / nudge
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        root = vectors / np.sqrt(values.clip(min=1)) @ vectors.T
+        return self._named(rng.standard_normal((chains, draws, len(sd))) @ root * sd)
 
+    def _named(self, moves: Array) -> dict[str, Array]:
+        kernel, noise = np.split(self._search[0], [len(self._prior_sd)])
+        named = self.posterior.named(kernel + moves)
+        return named | {"log_noise": noise[np.argsort(self._blocked[0])][None, None]}
 
-DEBUG = False
+    @cached_property
+    def _search(self) -> tuple[Array, bool]:
+        (order, data), sd = self._blocked, self._prior_sd
+        kernel, noise = np.split(self.posterior.start, [len(sd)])
+        start = np.r_[kernel, noise[order]]
+        # Rough posterior sds, so that the optimiser sees a round problem.
+        step = np.r_[sd / np.sqrt(1 + len(order) / 20), 1 / np.sqrt(data.freedom / 2 + 8)]
+
+        def objective(moves: Array) -> tuple[float, Array]:
+            value, gradient = self._density(start + step * moves)
+            return (-value, -gradient * step) if np.isfinite(value) else (1e10, 0 * moves)
+
+        options = {"maxiter": 300, "maxcor": 30, "ftol": 1e-8, "gtol": 1e-2}
+        found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
+        return start + step * found.x, found.nit < options["maxiter"] and found.fun < 1e10
+
+    def _density(self, free: Array) -> tuple[float, Array]:
+        return log_posterior(free, self.posterior.prior, self._blocked[1], True)
+
+    @cached_property
+    def _prior_sd(self) -> Array:
+        return self.posterior.prior[1, self.posterior.prior[1] > 0]
+
+    @cached_property
+    def _blocked(self) -> tuple[Array, Data]:
+        """Parameters are estimated as if blocks of neighbouring sites were independent."""
+        return _in_blocks(self.posterior.data, 500 if len(self.posterior.sites) <= 2000 else 200)
 
 
 def _in_blocks(data: Data, most: int) -> tuple[Array, Data]:

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from gpsim.core.arrays import Array, Seed
 from gpsim.core.kernels import KERNELS, Kernel
 from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.bayesian import convergence, laplace, nuts
+from gpsim.models.bayesian import convergence, nuts
 from gpsim.models.bayesian.batch import whole_trend
 from gpsim.models.bayesian.fitted import BayesianFit
+from gpsim.models.bayesian.laplace import Laplace
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import default_priors, is_distribution, overridden
 from gpsim.models.fit import Fit, Model
@@ -24,7 +26,8 @@ from gpsim.runs.space import Space
 if TYPE_CHECKING:
     import pymc as pm
 
-MOST_SAMPLED_SITES = 80
+_MOST_SAMPLED_SITES = 80
+_MOST_SITES = {"nutpie": 1000, "pymc": 1000, "laplace": 100_000}
 _POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
 
 
@@ -69,8 +72,8 @@ class BayesianKriging(Model):
     engine: str = "auto"
     _: KW_ONLY
     chains: int = 4
-    draws: int = 500
-    tune: int = 200
+    draws: int = 400
+    tune: int = 150
     target_accept: float = 0.85
     power: float = 1.9
     standardize: bool = True
@@ -117,51 +120,63 @@ class BayesianKriging(Model):
             sites,
             whole_trend(self.trend, space, sites)(sites),
             self._kernel,
-            overridden(default_priors(sites.shape[1]), fixed | dict(self.priors or {})),
+            overridden(default_priors(*sites.shape), fixed | dict(self.priors or {})),
             space.numeric_columns,
-            LINK,
             self.standardize,
         )
 
     def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
-        posterior, engine = self._posterior(runs, space), self.engine
+        count, engine = len(runs.count), self.engine
         if any(map(is_distribution, (self.priors or {}).values())):
             engine = "pymc"
         elif engine == "auto":
-            engine = "nutpie" if len(runs.count) <= MOST_SAMPLED_SITES else "laplace"
-        notes = []
+            engine = "nutpie" if count <= _MOST_SAMPLED_SITES else "laplace"
+        if count > _MOST_SITES[engine]:
+            raise DataError(
+                f"The {engine} engine takes up to {_MOST_SITES[engine]:,} sites; got {count:,}. "
+                'Use fewer, or engine="auto" with priors given as numbers.'
+            )
+        posterior, notes = self._posterior(runs, space), []
         # One BLAS thread: it is quicker at these sizes, and rounding cannot depend on the count.
-        with threadpool_limits(1, "blas"):
+        with _libraries().limit(limits=1, user_api="blas"):
             if engine == "laplace":
-                draws, converged = laplace.sample(posterior, self.chains, self.draws, rng)
+                laplace = Laplace(posterior)
+                draws = laplace.sample(self.chains, self.draws, rng)
                 notes.append("The posterior is a Laplace approximation, not sampled by NUTS.")
-                doubts = [] if converged else ["The search for the posterior's mode stopped early."]
+                doubts = [] if laplace.converged else [convergence.NO_MODE]
             else:
                 draws, doubts = self._sample(engine, posterior, space, rng)
-        estimates = draws | {
-            "origin": np.array(posterior.frame[0]),
-            "unit": np.array(posterior.frame[1]),
-            "constants": posterior.data.constants,
-            "trend_sd": posterior.trend_sd,
-        }
-        if posterior.data.correlation.size:
-            estimates["correlation"] = posterior.data.correlation
-        return BayesianFit(self, runs, estimates, tuple(notes), tuple(doubts))
+        return BayesianFit(self, runs, draws | posterior.fixed, tuple(notes), tuple(doubts))
 
     def _sample(
         self, engine: str, posterior: Posterior, space: Space, rng: np.random.Generator
     ) -> tuple[dict[str, Array], list[str]]:
+        """Draws, and any doubts about them. Doubtful ones get a second, more careful try."""
+        sample = nuts.sample
         if engine == "pymc":
             from gpsim.models.bayesian import definition
 
             model = definition.build(posterior, self.priors or {}, space.column_names)
-            settings = (self.chains, self.draws, self.tune, self.target_accept)
-            draws = definition.sample(model, posterior, *settings, rng)
-        else:
-            draws = nuts.sample(
-                posterior, self.chains, self.draws, self.tune, self.target_accept, rng
+            sample = partial(definition.sample, model)
+        draws = sample(posterior, self.chains, self.draws, self.tune, self.target_accept, rng)
+        if doubts := convergence.doubts(draws):
+            careful = 1 - (1 - self.target_accept) / 5
+            draws = sample(posterior, self.chains, self.draws, 3 * self.tune, careful, rng)
+            doubts = convergence.doubts(draws)
+        return draws, doubts
+
+    def _at_mode(self, runs: Runs) -> dict[str, Array]:
+        """The estimates of a fit with the posterior's mode as its only draw."""
+        if any(map(is_distribution, (self.priors or {}).values())):
+            raise DataError(
+                "A fit with PyMC priors cannot be refitted for each resample. Its own posterior "
+                "draws already hold the uncertainty: use fit.sample."
             )
-        return draws, convergence.doubts(draws)
+        posterior = self._posterior(runs, Space.of(runs))
+        with _libraries().limit(limits=1, user_api="blas"):
+            return Laplace(posterior).mode() | posterior.fixed
 
 
-LINK = True
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()  # Finding them takes milliseconds.

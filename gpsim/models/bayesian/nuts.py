@@ -1,13 +1,13 @@
 """The default engine: nutpie's NUTS on the compiled density."""
 
+from typing import Any
+
 import numpy as np
-import xarray as xr
 
 from gpsim.core.arrays import Array
 from gpsim.models.bayesian.posterior import Posterior
 
-_STATISTICS = ("diverging", "energy", "logp", "n_steps", "step_size")
-ADAPT = {"adaptation": "low_rank"}
+STATISTICS = ("diverging", "energy", "logp", "n_steps", "step_size")
 
 
 def sample(
@@ -49,16 +49,23 @@ def sample(
         tune=tune,
         target_accept=target_accept,
         seed=int(rng.integers(2**63)),
-        save_warmup=False,
+        adaptation="low_rank",  # The sites' log noises are strongly correlated.
+        maxdepth=7,  # Ten steps are usual. This bounds the time that a hard posterior takes.
         progress_bar=False,
-        **ADAPT,
+        return_raw_trace=True,  # Building a DataTree would take a fifth of a small fit's time.
     )
-    free = trace["posterior"]["free"].to_numpy()
-    if free.shape[1] < draws or np.isnan(free).any():
+    values, statistics = trace.get_arrow_trace()
+    if any(chain.num_rows < tune + draws for chain in values):
         raise KeyboardInterrupt  # nutpie swallows it, and returns the draws made so far.
-    return posterior.named(free) | statistics(trace)
+    free = _column(values, "free", tune).reshape(chains, draws, -1)
+    kept = {f"stat_{name}": _column(statistics, name, tune) for name in STATISTICS}
+    return posterior.named(free) | kept
 
 
-def statistics(trace: xr.DataTree) -> dict[str, Array]:
-    found = trace["sample_stats"]
-    return {f"stat_{name}": found[name].to_numpy() for name in _STATISTICS if name in found}
+def _column(chains: list[Any], name: str, tune: int) -> Array:
+    """One column of each chain's Arrow table, after tuning."""
+    import pyarrow
+
+    columns = [pyarrow.array(chain.column(name))[tune:] for chain in chains]
+    flat = [column.flatten() if hasattr(column, "flatten") else column for column in columns]
+    return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])

@@ -1,21 +1,24 @@
 """The posterior that the engines explore: the runs, standardised, with the priors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gpsim.core.arrays import Array
-from gpsim.core.kernels import Kernel
-from gpsim.core.posterior import field
-from gpsim.core.posterior.density import PER_INPUT, SCALARS, Constants, Data, log_posterior
+from gpsim.core.kernels import KERNELS, Kernel
+from gpsim.core.posterior.density import PER_INPUT, SCALARS, Constants, Data
 from gpsim.core.posterior.scale import positive_frame
 from gpsim.models.bayesian.priors import Prior
 from gpsim.models.noise import mean_correlation
 from gpsim.runs import Runs
 
-SITE_SD, LEVEL, LEVEL_SD, SLOPE = 0.25, -4.0, 3.0, 1.0
+_SITE_SD = 0.35
+"""Lets each site's log noise stray from the surface. That allows for runs with heavier tails
+than the normal's, and spares the sampler a funnel."""
+
+_NOISE_LEVEL_SD = 3.0
+_UNREPLICATED_LEVEL = -4.0  # With nothing to go on: noise of about a seventh of the spread.
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,7 @@ class Posterior:
     ----------
     sites : (n, d), in the unit cube
     basis : (n, p), the trend's terms, scaled to order one
-    means : (n,), the site means to explain
-    linked
-        Whether the power and the noise's growth with the response go together.
+    numeric : (d,), False for the indicator of a category
     """
 
     runs: Runs
@@ -37,7 +38,6 @@ class Posterior:
     kernel: Kernel
     priors: dict[str, Prior]
     numeric: Array
-    linked: bool
     standardize: bool
 
     @cached_property
@@ -55,7 +55,7 @@ class Posterior:
     def trend_sd(self) -> Array:
         """The prior sd of each coefficient. The terms share one budget of variance."""
         others = self.basis.shape[1] - 1
-        return np.r_[2.0, np.full(others, SLOPE * 2 / np.sqrt(max(others, 1)))]
+        return np.r_[2.0, np.full(others, 2 / np.sqrt(max(others, 1)))]
 
     @cached_property
     def data(self) -> Data:
@@ -66,29 +66,30 @@ class Posterior:
         if runs.count.max() > 1 and not variance.any():
             variance = np.where(runs.count > 1, 1e-10 * spread, 0)  # A deterministic simulator.
         known = variance > 0
-        level = np.log(variance[known]).mean() if known.any() else np.log(spread) + LEVEL
-        codes = {"gaussian": field.GAUSSIAN, "matern52": field.MATERN52, "matern32": field.MATERN32}
+        level = (
+            np.log(variance[known]).mean() if known.any() else np.log(spread) + _UNREPLICATED_LEVEL
+        )
         constants = Constants(
-            codes.get(self.kernel.name, field.POWER),
+            KERNELS.index(self.kernel.name),
             self.kernel.exponent,
-            floor if self.standardize else self.frame[0] + 1,
-            self.standardize,
-            level if self.standardize else 0.0,
-            LEVEL_SD,
-            SITE_SD,
-            self.linked,
+            standardize=self.standardize,
+            floor=floor,
+            offset=self.frame[0] + 1,
+            noise_level=level if self.standardize else 0.0,
+            noise_level_sd=_NOISE_LEVEL_SD,
+            site_sd=_SITE_SD,
         )
         correlation = mean_correlation(runs)
         return Data(
-            self.sites.T.copy(),
-            np.log(self.size),
+            _rounded(self.sites.T, 1),
+            _rounded(np.log(self.size), np.abs(np.log(self.size)).max()),
             runs.count.astype(float),
             np.where(known, runs.count - 1.0, 0),
-            variance,
-            np.empty((0, 0)) if correlation is None else np.ascontiguousarray(correlation),
-            np.ascontiguousarray(self.basis * self.trend_sd),
+            _rounded(variance, variance),
+            np.empty((0, 0)) if correlation is None else _rounded(correlation, 1),
+            _rounded(self.basis * self.trend_sd, 1),
             np.array([0, len(self.sites)]),
-            np.array(constants, dtype=float),
+            _rounded(np.array(constants), np.array(constants)),
         )
 
     @cached_property
@@ -111,22 +112,36 @@ class Posterior:
         log_noise = level + data.freedom / (data.freedom + 2) * (own - level)
         return np.r_[self.prior[0, self.prior[1] > 0], log_noise]
 
-    def density(self, data: Data, laplace: bool = False) -> Callable[[Array], tuple[float, Array]]:
-        """The log posterior of the free parameters, and its gradient."""
-        prior = self.prior
-        return lambda free: log_posterior(free, prior, data, laplace)
-
     def named(self, free: Array) -> dict[str, Array]:
-        """Every parameter on its own scale, from vectors (..., free parameters)."""
-        count, dimensions = self.sites.shape
+        """Each parameter on its own scale, from vectors (..., ·) of the free ones."""
+        sampled = self.prior[1] > 0
         full = np.tile(self.prior[0], (*free.shape[:-1], 1))
-        full[..., self.prior[1] > 0] = free[..., :-count]
+        full[..., sampled] = free[..., : sampled.sum()]
         values = {name: full[..., i] for i, name in enumerate(SCALARS)}
         per_input = np.split(full[..., len(SCALARS) :], len(PER_INPUT), axis=-1)
         values |= dict(zip(PER_INPUT, per_input, strict=True))
         values = {name: self.priors[name].constrained(v) for name, v in values.items()}
-        return values | {"log_noise": free[..., -count:]}
+        return values | {"log_noise": free[..., sampled.sum() :]}
+
+    @property
+    def fixed(self) -> dict[str, Array]:
+        """What a fit needs besides the draws."""
+        constants = Constants(*self.data.constants)._asdict()
+        del constants["kernel"], constants["exponent"]
+        constants |= {"origin": self.frame[0], "unit": self.frame[1], "trend_sd": self.trend_sd}
+        if self.data.correlation.size:
+            constants["correlation"] = self.data.correlation
+        return {name: np.asarray(value) for name, value in constants.items()}
 
     @property
     def _mean_variance(self) -> Array:
         return np.nan_to_num(self.runs.variance) / self.runs.count
+
+
+def _rounded(values: Array, magnitude: Array | float) -> Array:
+    """The values to 28 bits of a magnitude, so that a change of units leaves them identical.
+
+    A sampler is chaotic: it would turn the last bit into a different set of draws.
+    """
+    step = np.ldexp(1.0, np.frexp(magnitude)[1] - 28)
+    return np.ascontiguousarray(np.round(values / step) * step + 0.0)

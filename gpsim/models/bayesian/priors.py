@@ -28,18 +28,20 @@ class Prior:
             return {"identity": np.asarray, "log": np.log, "logit": logit}[self.link](values)
 
 
-def default_priors(dimensions: int) -> dict[str, Prior]:
-    """For inputs in the unit cube and outputs with unit spread."""
-    reach = np.log(np.sqrt(dimensions))  # Distances in the cube grow as √d.
+def default_priors(count: int, dimensions: int) -> dict[str, Prior]:
+    """For that many sites in the unit cube, and outputs with unit spread."""
+    # With more inputs, each explains less, and more of them explain nothing.
+    length_scale = Prior("log", np.log(dimensions / 3), 0.8 + np.log(dimensions) / 4)
     return {
-        "amplitude": Prior("log", 0.0, 1.0),
-        "smoothness": Prior("logit", 0.0, 3.0),
-        "power": Prior("logit", 0.0, 2.0),
+        "amplitude": Prior("log", 0.8, 1.3),
+        "smoothness": Prior("logit", 1.5, 3.0),
+        "power": Prior("logit", 0.5, 3.0),
         "noise_exponent": Prior("identity", 0.0, 0.7),
         "noise_amplitude": Prior("log", -0.5, 1.0),
-        "length_scale": Prior("log", reach + np.log(0.5), 1.0),
-        "warp": Prior("identity", 0.0, 1.0),
-        "noise_length_scale": Prior("log", reach + np.log(0.5), 0.7),
+        "length_scale": length_scale,
+        # A warp that few sites cannot pin down only widens the intervals.
+        "warp": Prior("identity", 0.0, min(np.sqrt(count / dimensions) / 7, 2.0)),
+        "noise_length_scale": Prior("log", np.log(np.sqrt(dimensions) / 2), 0.7),
     }
 
 
