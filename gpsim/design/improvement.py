@@ -1,5 +1,6 @@
 """Expected improvement, with three estimates of the predictor's variance."""
 
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from gpsim.core.arrays import Array, Seed
 from gpsim.design.criteria import improvement
-from gpsim.errors import check_choice, check_count
+from gpsim.errors import FitWarning, check_choice, check_count
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.results import coordinates
 from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
@@ -57,7 +58,9 @@ def expected_improvement(
 def resampled_variance(fit: Fit, settings: Array, variance: str, draws: int, rng: Seed) -> Array:
     """The "bootstrap" or "conditional" variance (P,) of the predictor."""
     x = fit._space.frame(settings)
-    if variance == "bootstrap":
-        return parametric_bootstrap(fit, x, draws=draws, rng=rng)["mspe"].to_numpy()
-    paths = conditional_simulation(fit, x, draws=draws, rng=rng)["response"]
+    with warnings.catch_warnings():  # The callers have warned of this, or else meant it.
+        warnings.filterwarnings("ignore", ".* outside the sites' range", FitWarning)
+        if variance == "bootstrap":
+            return parametric_bootstrap(fit, x, draws=draws, rng=rng)["mspe"].to_numpy()
+        paths = conditional_simulation(fit, x, draws=draws, rng=rng)["response"]
     return paths.var(("chain", "draw"), ddof=1).to_numpy()

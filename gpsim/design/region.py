@@ -174,16 +174,14 @@ class Region:
         within = [abs(a.nearest(v) - v) <= 1e-9 * (a.high - a.low) for a, v in columns]
         return np.all(within, axis=0) & self.usable(settings)
 
-    def distance(self, settings: Array, others: Array) -> Array:
-        """From each setting to the nearest of the others, in units of each input's range."""
+    def scaled(self, settings: Array) -> Array:
+        """In units of each input's range. A fixed input is 1 where it has another value."""
         low, width = np.array([(axis.low, axis.high - axis.low) for axis in self.axes]).T
+        return np.divide(settings - low, width, out=1.0 * (settings != low), where=width > 0)
 
-        def scaled(values: Array) -> Array:
-            return np.where(
-                width > 0, (values - low) / np.where(width > 0, width, 1), values != low
-            )
-
-        return KDTree(scaled(others)).query(scaled(settings))[0]
+    def distance(self, settings: Array, others: Array) -> Array:
+        """From each setting to the nearest of the others, once they are scaled."""
+        return KDTree(self.scaled(others)).query(self.scaled(settings))[0]
 
     def frame(self, settings: Array) -> pd.DataFrame:
         columns = zip(self.axes, settings.T, strict=True)

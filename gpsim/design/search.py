@@ -13,7 +13,7 @@ _PEAKS = 4
 def explore(
     score: Callable[[Array], Array], region: Region, start: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Settings and their scores, highest first: some everywhere, and more around the peaks.
+    """Settings, maybe repeated, and their scores, highest first: most are around peaks.
 
     The search begins from the settings in `start` too, where the region holds them.
     """
@@ -24,7 +24,7 @@ def explore(
     for radius in np.geomspace(0.15, 0.001, 10) if region.size > count else ():
         peaks = apart(settings[np.argsort(-values, kind="stable")], region, 0.15, _PEAKS)
         near = region.around(peaks.repeat(each, axis=0), radius, rng)
-        near = distinct(np.vstack([settings, near[region.holds(near)]]))[len(settings) :]
+        near = near[region.holds(near)]
         if len(near):
             settings, values = np.vstack([settings, near]), np.r_[values, score(near)]
     order = np.argsort(-values, kind="stable")
@@ -33,10 +33,12 @@ def explore(
 
 def apart(settings: Array, region: Region, gap: float, count: int) -> Array:
     """The first `count` settings that are each more than `gap` from those taken before."""
-    taken, left = settings[:0], settings
-    while len(left) and len(taken) < count:
-        taken, left = np.vstack([taken, left[:1]]), left[region.distance(left, left[:1]) > gap]
-    return taken
+    scaled, free, taken = region.scaled(settings), np.ones(len(settings), bool), list[int]()
+    while free.any() and len(taken) < count:
+        taken.append(int(free.argmax()))
+        offset = scaled - scaled[taken[-1]]
+        free &= np.vecdot(offset, offset) > gap**2
+    return settings[taken]
 
 
 def farthest(settings: Array, taken: Array, region: Region, count: int) -> Array:

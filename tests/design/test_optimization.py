@@ -83,6 +83,7 @@ def test_a_finite_search_stops_when_all_is_known():
     assert found.setting == {"x": 0} and bowl.calls == 7
 
 
+@pytest.mark.filterwarnings("error::gpsim.FitWarning")
 @pytest.mark.parametrize("variance", ["bootstrap", "conditional"])
 def test_a_resampled_variance_steers_the_search(variance):
     problem = simulators.forrester()
