@@ -129,7 +129,7 @@ class Belief:
             covariance, products = self.after(runs)._products()
             variance, worth = covariance.diagonal(), products.diagonal()  # Views: they follow.
             negligible, before = 1e-7 * (runs @ worth), runs.copy()
-            for source in np.flatnonzero(runs):
+            for source in np.flatnonzero(runs).tolist():
                 rest = max(1 - variance[source], _LEAST_NOISE / 2)
                 loss, pull = worth[source] / rest, covariance[source] / rest
                 gains = worth + pull * (2 * products[source] + pull * worth[source])
