@@ -1,5 +1,6 @@
 """The commands and their flags. Each imports its work when it runs, so that --help is instant."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -67,6 +68,8 @@ class Summary:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Names need not fit the locale's encoding.
     try:
         with terminal.plain_warnings():
             status = app(arguments)

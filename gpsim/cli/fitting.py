@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ class Job:
         names, ready = list(dict.fromkeys(outputs)), []
         several = len(names) > 1
         folders = [out / name for name in folder_names(names)] if several else [out]
-        for name, folder in zip(names or [None], folders, strict=True):
+        for name, folder in zip_longest(names, folders):  # No name leaves it to the file.
             with self._survived():
                 ready.append((self._read(name, folder), folder))
         for runs, folder in ready:
@@ -86,10 +87,13 @@ class Job:
         return fit
 
     def _write(self, fit: Fit, folder: Path) -> None:
+        import matplotlib
+
         from gpsim.report.page import render
         from gpsim.report.response import Response
         from gpsim.report.verdict import judge
 
+        matplotlib.use("agg")  # No window system is needed, so none can fail.
         model, predictions, report = (folder / name for name in _FILES)
         folder.mkdir(parents=True, exist_ok=True)
         notes = (*fit.notes, shape_note(self.shape)) if self.shape else fit.notes

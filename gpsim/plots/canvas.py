@@ -71,12 +71,12 @@ def label_output(axes: Sequence[Axes], name: str) -> None:
 
 def legend(figure: Figure, axes: Sequence[Axes], *, outside: bool) -> None:
     """One key to all the panels: below them, or inside the first."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    key = (list(entries.values()), list(entries))
+    handles, labels = list(entries.values()), list(entries)
     if outside:
-        figure.legend(*key, loc="outside lower center", ncols=len(entries), frameon=False)
+        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     else:
-        axes[0].legend(*key, frameon=False, fontsize="small")
+        axes[0].legend(handles, labels, frameon=False, fontsize="small")

@@ -35,7 +35,7 @@ class Slices:
             sites[:, index] = space.inputs[index].encode(pd.Series([value]))
         moved = (sites != runs._sites).sum(axis=1)
         met = np.zeros(len(sites))
-        for index in np.flatnonzero(space.varied):
+        for index in np.flatnonzero(space.varied).tolist():
             others = np.delete(runs._sites, index, axis=1)
             line = np.unique(others, axis=0, return_inverse=True)[1]
             met += np.bincount(line)[line]

@@ -123,9 +123,9 @@ def _map(response: Response, effects: Section | None) -> str | None:
     numeric = [name for name in ranked or varied if varied[name].kind != "categorical"]
     if len(numeric) < 2:
         return None
-    figure, axes = panels(None, 2)
-    for of, ax in zip(("estimate", "sd"), axes, strict=True):
-        plots.contour(response.fit, along=(numeric[0], numeric[1]), of=of, ax=ax)
+    (figure, (left, right)), pair = panels(None, 2), (numeric[0], numeric[1])
+    plots.contour(response.fit, along=pair, ax=left)
+    plots.contour(response.fit, along=pair, of="sd", ax=right)
     return embedded(figure)
 
 
@@ -168,7 +168,10 @@ def _plan(fit: Fit, seed: int) -> Section:
 def _posterior(fit: Fit) -> Section | None:
     if (trace := getattr(fit, "trace", None)) is None or "posterior" not in trace:
         return None
-    return {"picture": embedded(chains(trace)), "sampled": "sample_stats" in trace}
+    figure = chains(trace)
+    if figure is None:
+        return None
+    return {"picture": embedded(figure), "sampled": "sample_stats" in trace}
 
 
 def _formatter(fit: Fit) -> Callable[..., str]:

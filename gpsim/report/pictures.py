@@ -19,6 +19,7 @@ _STYLE = {
     "axes.edgecolor": GREY,
     "axes.axisbelow": True,
 }
+_SCALARS = ("amplitude", "power", "noise_amplitude")
 _MOST_TRACES = 10
 _METADATA = ("Date", "Creator", "Format", "Type")
 
@@ -39,18 +40,18 @@ def embedded(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def chains(trace: xr.DataTree) -> Figure:
-    """ArviZ's densities and traces, for the parameters that shape the response most."""
+def chains(trace: xr.DataTree) -> Figure | None:
+    """ArviZ's densities and traces of the main parameters, unless the priors fix them all."""
     import arviz as az
 
-    posterior, series = trace["posterior"].to_dataset(), {}
-    for name in ("amplitude", "power", "noise_amplitude"):
-        if name in posterior:
-            series[name] = posterior[name]
+    posterior = trace["posterior"].to_dataset()
+    series = {name: posterior[name] for name in _SCALARS if name in posterior}
     if "length_scale" in posterior:
         for scale in posterior["length_scale"].transpose("input", ...):
             series[f"length_scale: {scale.input.item()}"] = scale.drop_vars("input")
-    series = dict(list((series or posterior.data_vars).items())[:_MOST_TRACES])
+    series = dict(list(series.items())[:_MOST_TRACES])
+    if not series:
+        return None
     # ArviZ gets plain keys, as a DataTree refuses some of the characters in users' names.
     draws = xr.Dataset({f"p{index}": values for index, values in enumerate(series.values())})
     size = {"figsize": (9.6, 0.2 + 1.1 * len(series)), "layout": "constrained"}
