@@ -24,6 +24,8 @@ class Input:
     @classmethod
     def of(cls, name: str, column: pd.Series) -> "Input":
         """The input that a column's type implies."""
+        if column.dtype.kind in "fiu":
+            return cls(name, "real" if column.dtype.kind == "f" else "whole")
         given = column.dropna()
         kind = pd.api.types.infer_dtype(given)
         if kind == "integer":
@@ -71,20 +73,26 @@ def numbers(name: str, column: pd.Series) -> Array:
     """The column as floats, NaN where it is empty. Text is an error."""
     if column.dtype.kind in "mMc":
         raise DataError(f"Column {name!r} holds {column.dtype} values; convert it to real numbers.")
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-    unread = column[np.isnan(values) & column.notna().to_numpy()]
-    text = unread[unread.astype(str).str.strip() != ""]
-    if len(text):
-        raise DataError(
-            f"Column {name!r} must hold numbers, but has {listed(text, 3)} "
-            f"in {rows(text.index)}. Correct or remove them."
-        )
+    parsed = column if column.dtype.kind in "fiub" else _parsed(name, column)
+    values = parsed.to_numpy(float, na_value=np.nan)
     huge = np.isfinite(values) & (np.abs(values) > _LARGEST)
     if huge.any():
         raise DataError(
             f"Column {name!r} passes {_LARGEST:g} in {rows(column.index[huge])}. Use larger units."
         )
     return values
+
+
+def _parsed(name: str, column: pd.Series) -> pd.Series:
+    parsed = pd.to_numeric(column, errors="coerce")
+    unread = column[(parsed.isna() & column.notna()).to_numpy()]
+    text = unread[unread.astype(str).str.strip() != ""]
+    if len(text):
+        raise DataError(
+            f"Column {name!r} must hold numbers, but has {listed(text, 3)} "
+            f"in {rows(text.index)}. Correct or remove them."
+        )
+    return parsed
 
 
 def require_finite(name: str, values: Array, index: pd.Index, remedy: str = "") -> None:

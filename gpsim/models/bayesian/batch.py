@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpsim.core.arrays import Array, square_root
+from gpsim.core.conditioning import Conditioned, condition
 from gpsim.core.kernels import Covariance, Kernel
 from gpsim.core.posterior.field import NUGGET
 from gpsim.core.posterior.scale import Scale
-from gpsim.core.prediction import Predictor
 from gpsim.core.trends import Monomials, Trend
 from gpsim.models.trend import basis_of
 from gpsim.runs import Runs
@@ -51,7 +51,7 @@ class Batch:
         return (1 - scale.power) * self._mean_sd**2 * scale.spread * self.size**-scale.power / 2
 
     @cached_property
-    def response(self) -> Predictor:
+    def response(self) -> Conditioned:
         """The response, on each draw's own scale."""
         covariance = Covariance(
             self.model._kernel,
@@ -65,7 +65,7 @@ class Batch:
             noise = sd**2 + NUGGET
         else:
             noise = correlation * sd[:, None] * sd[..., None] + NUGGET * np.eye(len(correlation))
-        return Predictor(
+        return condition(
             covariance,
             self._sites,
             whole_trend(self.model.trend, self._space, self._sites),
@@ -118,7 +118,7 @@ class Batch:
         return 2 * (1 - self.scale.power) + self._drawn("noise_exponent")[:, None]
 
     @cached_property
-    def _noise_field(self) -> Predictor:
+    def _noise_field(self) -> Conditioned:
         covariance = Covariance(
             Kernel("matern52"),
             self._drawn("noise_length_scale"),
@@ -126,7 +126,7 @@ class Batch:
             self._drawn("warp"),
         )
         expected = self.estimates["noise_level"] + self._noise_slope * np.log(self.size)
-        return Predictor(
+        return condition(
             covariance,
             self._sites,
             Monomials(0),

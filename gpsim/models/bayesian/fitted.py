@@ -136,10 +136,10 @@ class BayesianFit(Fit):
         """Paths in the order of the chains. Where factorising is dear, they share parameters."""
         sites, size = len(self._sites), len(points)
         cost = (sites + size) ** 2 * (1 + (sites + size) / 500)
-        most = int(np.clip(3e7 // cost, 4, self._estimates["amplitude"].size))
+        most = int(max(5e6 / cost, min(100, 2e8 / cost), 4))
 
         def sample(draws: int, rng: np.random.Generator) -> Array:
-            count = min(draws, most)
+            count = min(draws, most, self._estimates["amplitude"].size)
             each = -(-draws // count)
             paths = [batch.paths(points, each, rng) for batch in self._batches(count, size**2)]
             kept = np.linspace(0, count * each - 1, draws).round().astype(int)

@@ -159,7 +159,8 @@ class BayesianKriging(Model):
             model = definition.build(posterior, self.priors or {}, space.column_names)
             sample = partial(definition.sample, model)
         draws = sample(posterior, self.chains, self.draws, self.tune, self.target_accept, rng)
-        if doubts := convergence.doubts(draws):
+        doubts = convergence.doubts(draws)
+        if doubts and self.chains * self.draws >= 1000:  # Short runs were asked to be quick.
             careful = 1 - (1 - self.target_accept) / 5
             draws = sample(posterior, self.chains, self.draws, 3 * self.tune, careful, rng)
             doubts = convergence.doubts(draws)

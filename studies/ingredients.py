@@ -1,0 +1,47 @@
+"""What each ingredient of the default model buys: the scoreboard with one switched off."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import gpsim
+from studies._harness import Study, main
+from studies._problems import CASES, score
+
+# One short chain each: its Monte Carlo error is small beside that of the macro-replications.
+model = partial(gpsim.BayesianKriging, chains=1, draws=200, tune=80)
+FULL = "Nothing"
+VARIANTS = {
+    FULL: model(),
+    "The learned output scale": model(transform="none"),
+    "The noise surface": model(priors={"noise_amplitude": 1e-3, "noise_exponent": 0}),
+    "The input warp": model(priors={"warp": 0}),
+    "The blend (Matérn 5/2 alone)": model(kernel="matern52"),
+    "The linear trend": model(trend="constant"),
+    "Sampling (Laplace instead)": model(engine="laplace"),
+    "All of them (StochasticKriging)": gpsim.StochasticKriging("matern52", "linear"),
+}
+
+
+def run(study: Study) -> xr.Dataset:
+    names = list(CASES)[:1] if study.quick else list(CASES)
+    scores = xr.concat([score(study, name, VARIANTS, 30) for name in names], "problem")
+    mean = scores[["coverage", "interval_score"]].mean("macro_replication")
+    ratio = mean.interval_score / mean.interval_score.sel({"method": FULL}, drop=True)
+    table = {
+        "Switched off": list(VARIANTS),
+        "Mean coverage": mean.coverage.mean("problem"),
+        "Lowest coverage": mean.coverage.min("problem"),
+        "Score ratio, geometric mean": np.exp(np.log(ratio).mean("problem")),
+        "Worst ratio": ratio.max("problem"),
+        "Worst on": ratio.idxmax("problem").where(ratio.max("problem") > 1, ""),
+    }
+    study.table("ingredients", pd.DataFrame(table))
+    study.data("ingredients", mean)
+    return mean
+
+
+if __name__ == "__main__":
+    main(run)
