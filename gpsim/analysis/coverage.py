@@ -71,7 +71,8 @@ def coverage(
         `coverage`, `width`, `squared_error` and `interval_score`, each averaged over the points.
         `failure` and `warning` hold what a method raised or warned of, and are otherwise empty.
         A failure leaves NaN scores, and one `FitWarning` a method gives the counts. Any scalar
-        variable that a function adds to its Dataset is kept under its name.
+        variable that a function adds to its Dataset is kept under its name. Select a method with
+        `.sel({"method": label})`: as a keyword, `method` means something else to xarray.
     """
     if not isinstance(problem, Problem):
         raise DataError(f"problem must be a gpsim.simulators.Problem; got {problem!r}.")
