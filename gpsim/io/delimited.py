@@ -9,9 +9,10 @@ from contextlib import suppress
 from itertools import islice
 
 from gpsim.errors import DataError
+from gpsim.io.behaviorspace import RUN
 from gpsim.io.names import folded
 from gpsim.io.numbers import is_value
-from gpsim.io.sources import Row, check_shape
+from gpsim.io.sources import Row, check_cells
 
 SAMPLE = 200  # The header must lie within this many rows.
 _SEPARATORS = "\t;|, "  # Those that are rarer inside a cell come first, and win a tie.
@@ -36,6 +37,7 @@ def split(text: str, wanted: Collection[str]) -> tuple[Iterator[Row], str]:
             # Words with spaces between them are a table only if nothing else is.
             scores[separator] = (header is not None) * (1 + agreement) if separator != " " else -1
     separator = max(scores, key=scores.__getitem__)
+    check_cells(text.count("\n") + (0 if separator == " " else text.count(separator)))
     return _rows(text, separator), separator
 
 
@@ -55,15 +57,17 @@ def extent(cells: list[str]) -> int:
 
 def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
     """Which row has the names: one with those wanted, or else the fullest above the runs."""
-    names = {folded(name) for name in wanted} | {"[run number]"}
+    names = {folded(name) for name in wanted} | {RUN}
     sizes = [sum(map(bool, cells)) for _, cells in rows]
     patterns = [_values_in(cells) for _, cells in rows]
     usual = Counter(filter(None, patterns)).most_common(1)
     first_run = patterns.index(usual[0][0]) if usual else 1
 
-    def merit(i: int) -> tuple[int, bool, int, int]:
-        hits = len(names.intersection(map(folded, rows[i][1])))
-        return hits, i < first_run, sizes[i], i if i < first_run else -i
+    def merit(i: int) -> tuple[int, bool, int, bool, int]:
+        lone = sizes[i] == 1 < max(sizes)  # A title, even if it is the output's name.
+        hits = 0 if lone else len(names.intersection(map(folded, rows[i][1])))
+        wordy = not any(map(is_value, rows[i][1]))
+        return hits, i < first_run, sizes[i], wordy, i if i < first_run else -i
 
     candidates = [i for i in range(len(rows)) if not patterns[i] and not is_units(rows[i][1])]
     best = max(candidates, key=merit, default=None)
@@ -71,8 +75,9 @@ def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
 
 
 def is_units(cells: list[str]) -> bool:
-    units = [re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells if cell]
-    return all(units) and "[run number]" not in cells
+    """Whether every cell is in brackets, or is a dash for a column that has no unit."""
+    units = [re.fullmatch(r"\(.*\)|\[.*\]|[-–]", cell) for cell in cells if cell]
+    return all(units) and RUN not in map(folded, cells)
 
 
 def _values_in(cells: list[str]) -> tuple[int, ...]:
@@ -89,7 +94,6 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            check_shape(line, len(cells))
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise DataError(f"A quotation mark in row {line} is never closed. Remove it.")
             yield line, cells

@@ -33,7 +33,7 @@ def report_ignored(table: Table, inputs: list[str], used: list[str]) -> None:
 
 
 def check_labels(column: pd.Series) -> None:
-    """Warn about a categorical input that may be spoilt numbers, or has a level spelt two ways."""
+    """Warn about a categorical input that may be spoilt numbers, or has a level by accident."""
     if column.dtype != "str":
         return
     labels = pd.Series(column.dropna().unique())
@@ -42,7 +42,9 @@ def check_labels(column: pd.Series) -> None:
             f"Input {column.name!r} has text such as {listed(labels, 4)}, so its values count as "
             "unrelated labels. If they are quantities, write them as plain numbers."
         )
-    if (alike := labels.map(folded).duplicated(keep=False)).any():
+    if len(gaps := labels[labels.isin(["NA", "NaN", "nan", "#N/A"])]):
+        warn(f"Input {column.name!r} has {listed(gaps)} as a level. Remove it if it is a gap.")
+    if (alike := labels.map(folded).str.rstrip(".").duplicated(keep=False)).any():
         warn(f"Input {column.name!r} has {listed(labels[alike])} as different levels.")
 
 

@@ -38,6 +38,12 @@ def layout_of(
     summary: Mapping[str, str | int],
 ) -> Layout:
     """The roles that were given, and those that the file makes certain."""
+    known = behaviorspace.roles(table.names)
+    if inputs is None and not known and [*map(table.varies, table.matches("scenario"))] == [False]:
+        raise DataError(
+            "Every row is of one scenario, and a model needs runs at several settings of the "
+            "inputs. If a column was varied after all, name it with inputs= (-x)."
+        )
     taken = {table.find(name) for name in inputs or []}
     taken |= {table.find(name) for name in summary.values() if isinstance(name, str)}
     taken |= set(table.matches(replication) if replication else [])
@@ -45,14 +51,16 @@ def layout_of(
     if output is not None and not isinstance(output, str):
         results = list(output)
         output = results[0] if len(results) == 1 else series(results[0]) or "y"
-    elif known := behaviorspace.roles(table.names):
-        output = output or _only(known[1], "output", table)
+    elif known:
+        if output is None and len(known[1]) > 1:
+            raise DataError(f"Choose the output, with output= (-y), from {listed(known[1], 40)}.")
+        output = output or known[1][0]
         results = [output]
     else:
         output, results = _output(table, output, inputs, [n for n in table.names if n not in taken])
     taken |= {table.find(name) for name in results}
 
-    if known := behaviorspace.roles(table.names):
+    if known:
         given = [name for name in known[0] if name not in taken and (table.text(name) != "").any()]
         return Layout(given if inputs is None else inputs, output, results)
     beside = _statistics(table, results[0], free) if len(results) == 1 else {}
@@ -99,21 +107,18 @@ def _inputs(table: Table, free: list[str], results: list[str], by_site: bool) ->
             inputs = []
     else:
         inputs = free if len(free) == 1 else []
-    inputs = inputs or [_only(free, "inputs", table)]
+    inputs = inputs or [_only(free, "input", table)]
     table.notes.append(f"Took {listed(inputs)} as the input{'s' * (len(inputs) > 1)}.")
     return inputs
 
 
 def _only(candidates: list[str], role: str, table: Table) -> str:
-    if len(candidates) == 1:
-        return candidates[0]
-    how = {"output": "output= (-y)", "inputs": "inputs= (-x)"}[role]
-    if not behaviorspace.roles(table.names):
-        how = "inputs= (-x) and output= (-y)"
-    raise DataError(
-        f"The file does not say which of its columns to use as the {role}. Name them with {how}. "
-        f"The columns are {listed(candidates if 'and' not in how else table.names, 40)}."
-    )
+    if len(candidates) != 1:
+        raise DataError(
+            f"The file does not say which column to use as the {role}. Name the inputs with "
+            f"inputs= (-x) and the output with output= (-y), from {listed(table.names, 40)}."
+        )
+    return candidates[0]
 
 
 def _statistics(table: Table, mean: str, free: list[str]) -> dict[str, str]:

@@ -67,10 +67,11 @@ class Notation:
                 f"with decimal commas, as in {_cited(given[~fits['.']][:1])}. Use one of them."
             )
         mark = "." if fits["."].all() else ","
-        if fits["."].all() and fits[","].all() and (open_ := text.str.contains("[.,]")).any():
+        open_ = fits["."] & fits[","] & text.str.contains("[.,]")
+        if fits["."].all() and fits[","].all() and open_.any():
             mark = self._settled(given[open_])
         other = "," if mark == "." else "."
-        if (grouped := text.str.contains(other, regex=False)).any():
+        if (grouped := open_ & text.str.contains(other, regex=False)).any():
             self._check_thousands(given, grouped, other)
         text = text.str.replace(f"[{other}{_SPACES}]", "", regex=True).str.replace(mark, ".")
         return (text.astype(float) / self._divisor(given)).reindex(column.index)
@@ -78,12 +79,12 @@ class Notation:
     def values(self, column: pd.Series) -> pd.Series:
         """An input's column: whole numbers, real numbers, true and false, or labels."""
         given = column[~are_missing(column)]
-        if len(given) == 0 or are_numbers(given).mean() > 0.5:
+        if 2 * are_numbers(given).sum() > len(given):
             values = self.numbers(column)
             whole = ((values == values.round()) & (values.abs() < 2**53)).all()
             return values.astype(np.int64) if whole else values
-        labels = column.where(column != "")
-        if given.str.lower().isin(["true", "false"]).all():
+        labels = column.where(column != "").str.normalize("NFC")
+        if len(given) and given.str.lower().isin(["true", "false"]).all():
             return labels.str.lower().map({"true": True, "false": False})
         return labels
 
@@ -139,6 +140,7 @@ class Notation:
 
 
 def _bare(column: pd.Series) -> pd.Series:
+    """The text without a sign for percent or a currency, and with a plain minus."""
     signed = column.str.replace("−", "-").str.replace(f"^-[{_UNITS}]", "-", regex=True)
     return signed.str.strip(_UNITS + _SPACES)
 

@@ -11,10 +11,11 @@ import pandas as pd
 from gpsim.errors import DataError, check_count, listed, warn
 from gpsim.io import doubts, selection
 from gpsim.io.layouts import SPREADS, Layout, layout_of
-from gpsim.io.names import is_counter
 from gpsim.io.table import Table
 from gpsim.runs.columns import require_finite, rows
 from gpsim.runs.runs import Runs, unused_name
+
+_DROP = "Correct them, or drop those runs with drop_missing=True."
 
 
 def read_runs(
@@ -71,7 +72,6 @@ def read_runs(
 
     wanted = [*(names or []), *results, *paired]
     table = Table.read(path, wanted, sheet=sheet, decimal=decimal, encoding=encoding)
-    _require_settings(table, names)
     chosen = results if len(results) > 1 else next(iter(results), None)
     layout = layout_of(table, names, chosen, replication, summary)
     _check_roles(table, layout, paired)
@@ -128,17 +128,6 @@ def _names(argument: str, given: object) -> list[str]:
     return [str(name) for name in names]
 
 
-def _require_settings(table: Table, inputs: list[str] | None) -> None:
-    """Refuse the replications of one scenario, where nothing but outputs can be offered."""
-    if inputs is None and table.matches("Scenario") and not table.varies(table.find("Scenario")):
-        others = [name for name in table.names if not is_counter(name)]
-        if all(not table.varies(n) or table.cells[[n]].value_counts().max() < 3 for n in others):
-            raise DataError(
-                "The file holds the runs of one scenario, and no input was varied. A model needs "
-                "runs at several settings, with a column for each input."
-            )
-
-
 def _check_roles(table: Table, layout: Layout, paired: list[str]) -> None:
     if not layout.inputs:
         raise DataError("The experiment varied nothing. A model needs runs at several settings.")
@@ -178,6 +167,9 @@ def _from_wide(
     written = np.column_stack([table.text(name) != "" for name in layout.results])
     made = np.logical_or.accumulate(written[:, ::-1], axis=1)[:, ::-1]
     made[:, 0] = True
+    if not drop_missing:
+        for name, results in zip(layout.results, np.where(made, values, 0).T, strict=True):
+            require_finite(name, results, x.index, _DROP)
     row, column = np.nonzero(made)
     frame = x.iloc[row]
     frame[unused_name(layout.output, x)] = values[made]
@@ -205,8 +197,7 @@ def _from_summary(table: Table, layout: Layout, x: pd.DataFrame, drop_missing: b
         table.notes.append(f"Dropped {(~usable).sum()} of {len(x)} rows that have no mean.")
         warn(table.notes[-1])
         x, mean, spread, counts = x[usable], mean[usable], spread[usable], counts[usable]
-    remedy = "Correct them, or drop those rows with drop_missing=True."
-    require_finite(layout.results[0], mean.to_numpy(), x.index, remedy)
+    require_finite(layout.results[0], mean.to_numpy(), x.index, _DROP)
     require_finite(str(count), counts.to_numpy(), x.index)
     require_finite(str(name), spread.where(counts != 1, 0).to_numpy(), x.index)
     if (spread < 0).any():

@@ -69,7 +69,9 @@ def without_total(table: Table, layout: Layout) -> Table:
     """Without a last row that has no label, yet holds the mean or the sum of the rows above."""
     values = table.numbers(layout.results[0])
     above, last = values.iloc[:-1], values.iloc[-1]
-    if above.nunique() < 3 or not np.isclose(last, [above.mean(), above.sum()], 1e-5, 0).any():
+    if not np.isfinite(values).all() or above.nunique() < 3 or values.abs().max() > 1e100:
+        return table
+    if min(abs(last - above.mean()), abs(last - above.sum())) > 1e-3 * above.std():
         return table
     empty = table.cells == ""
     if (empty.iloc[-1] & ~empty.iloc[:-1].any()).any():

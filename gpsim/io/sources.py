@@ -40,6 +40,7 @@ _FOREIGN = {
     b"{": "JSON",
     b"[{": "JSON",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _REMEDY = "Save the runs as CSV, xlsx or Parquet."
 
 
@@ -59,7 +60,11 @@ def content_of(path: str | PathLike[str]) -> bytes:
 
 def check_shape(rows: int, columns: int) -> None:
     _check_size(columns, MOST_COLUMNS, "columns")
-    _check_size(rows * columns, MOST_CELLS, "cells")
+    check_cells(rows * columns)
+
+
+def check_cells(count: int) -> None:
+    _check_size(count, MOST_CELLS, "cells")
 
 
 def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -77,11 +82,12 @@ def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError as error:
         if encoding or marked:
             raise DataError(f"The file is damaged, or not {encoding or marked}: {error}.") from None
-        text = content.decode("cp1252", "backslashreplace")
-        notes.append("Read as Windows-1252. If names look wrong, save the file as UTF-8.")
+        # Byte by byte, so that one stray byte does not spoil a file that is otherwise UTF-8.
+        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+        notes.append("Read as Windows-1252. If names look wrong, give encoding= (--encoding).")
     if "\0" in text:
         raise DataError(f"The file is not text, or is damaged. {_REMEDY}")
-    return text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\ufeff", "").rstrip("\x1a")  # Joined files keep their marks.
 
 
 def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:

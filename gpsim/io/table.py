@@ -1,7 +1,7 @@
 """The table in a file: its cells as text, under their names, indexed by the file's own lines."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import batched, chain, islice
 from os import PathLike
 
@@ -21,9 +21,11 @@ _STATISTIC = r"(min(imum)?|max(imum)?|median|count|n|sd|st[d. ]*(dev)?|var(iance
 
 @dataclass(frozen=True)
 class Table:
+    """A file's cells. Each step of reading adds what it decided to `notes`."""
+
     cells: pd.DataFrame
     notation: Notation
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
 
     @classmethod
     def read(
@@ -103,7 +105,7 @@ def _under_header(
             f"{listed(sample[0][1], 5)}. Add a name above each column."
         )
     (line, header), body = sample[position], sample[position + 1 :]
-    if position and behaviorspace.RUN not in header:
+    if position and behaviorspace.RUN not in map(folded, header):
         notes.append(f"The names are in row {line}; what is above them was skipped.")
     if body and delimited.is_units(body[0][1]):
         notes.append(f"Skipped the units in row {body.pop(0)[0]}.")
@@ -114,6 +116,7 @@ def _under_header(
         header = ["", *header]  # R's write.table gives its row numbers no name.
     if separator is None:  # A worksheet's rows end at their last value.
         header = header + [""] * (max(len(cells) for _, cells in sample) - len(header))
+    sources.check_shape(len(body), len(header))
     cells = _frame(chain(body, lines), header, notes, separator)
     named = [bool(name) or (cells[i] != "").any() for i, name in enumerate(header)]
     cells.columns = [name or f"column {i}" for i, name in enumerate(header, 1)]
@@ -158,11 +161,14 @@ def _without_summaries(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Without rows labelled as totals or statistics, and without a footer of plain text."""
     summary = np.zeros(len(cells), bool)
     alone = ((cells.iloc[:, 1:] == "").all(axis=1) & (cells.shape[1] > 1)).to_numpy()
-    for _, column in cells.iloc[:, :3].items():
-        text = column.str.lower()
+    first = (cells != "").to_numpy().argmax(axis=1)
+    for position, (_, column) in enumerate(cells.iloc[:, :3].items()):
+        text, numeric = column.str.lower(), are_numbers(column)
+        if not numeric.any():  # A label comes first in its row; a remark need not.
+            text = text.where(first == position, "")
         total, other = (text.str.fullmatch(form).to_numpy() for form in (_TOTAL, _STATISTIC))
         once = ~text.duplicated(keep=False).to_numpy()
-        words = ~(are_numbers(column) | are_missing(column)).to_numpy()
+        words = ~(numeric | are_missing(column)).to_numpy()
         footer = np.logical_and.accumulate((words & once & (total | other | alone))[::-1])[::-1]
         found = footer | total
         if not (words & ~found).any() and found.mean() <= 0.5:
@@ -174,4 +180,6 @@ def _without_summaries(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             )
     if summary.any():
         notes.append(f"Skipped the summary or footer in {rows(cells.index[summary])}.")
+        if not summary[summary.argmax() :].all():  # Among the runs, that is less certain.
+            warn(notes[-1])
     return cells[~summary]

@@ -1,0 +1,149 @@
+"""Roles, summary tables, wide tables and the files of particular tools."""
+
+import numpy as np
+import pytest
+
+import gpsim
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TITLES = """"BehaviorSpace results (NetLogo 6.4.0)"
+"ants.nlogo"
+"experiment"
+"01/02/2024 10:00:00:000 +0000"
+"min-pxcor","max-pxcor","min-pycor","max-pycor"
+"-16","16","-16","16"
+"""
+EVERY_STEP = """[run number],rate,wrap?,random-seed,[step],count ants
+1,0.5,true,7,0,50
+2,0.5,true,8,0,50
+2,0.5,true,8,10,61
+2,0.5,true,8,9,99
+1,0.5,true,7,1,41
+3,1.5,true,7,0,50
+4,1.5,true,8,3,20
+3,1.5,true,7,2,10
+"""
+
+
+def test_roles_are_inferred_only_where_certain(read):
+    table = ",rep,fixed,load,wait\n0,1,5,0.5,1\n1,2,5,0.5,2\n2,1,5,0.7,4\n"
+    assert read(table, output="wait").inputs == ("load",)
+    assert read(table, inputs="load").output == "wait"
+    with pytest.raises(gpsim.DataError, match="inputs=.*output=.*'load', 'wait'"):
+        read(table)
+    with pytest.raises(gpsim.DataError, match="which column to use as the input"):
+        read("a,b,c\n1,2,3\n4,5,6\n", output="c")
+
+
+def test_one_scenario_is_refused(read):
+    with pytest.raises(gpsim.DataError, match="one scenario"):
+        read("Scenario\tReplication\tWait\tCost\n1\t1\t2.5\t7\n1\t2\t3.5\t9\n", output="Wait")
+
+
+def test_replication_labels_pair_runs(read):
+    runs = read("x,s,y\n1,2.0,5\n1,1,6\n2,1,7\n2,2,9\n", output="y", replication="s")
+    assert runs._by_replication().tolist() == [[6, 5], [7, 9]]
+
+
+@pytest.mark.parametrize(
+    ("names", "spread", "options"),
+    [
+        ("mean,variance,count", 16, {}),
+        ("Average,Std Dev,N", 4, {}),
+        ("wait_mean,wait_sem,wait_count", 2, {"output": "wait"}),
+        ("Mean(wait),SD(wait),replications", 4, {"output": "Mean(wait)"}),
+        ("wait,se,runs", 2, {"output": "wait"}),
+        ("m,s,k", 4, {"output": "m", "sd": "s", "count": "k"}),
+        ("m,s,k", 2, {"output": "m", "standard_error": "s", "count": 4}),
+    ],
+)
+def test_a_summary_table(names, spread, options, read):
+    runs = read(f"a,b,{names}\n1,2,10,{spread},4\n3,4,20,{spread},4\n", **options)
+    assert runs.inputs == ("a", "b")
+    np.testing.assert_array_equal(
+        [runs.mean, runs.variance, runs.count], [[10, 20], [16, 16], [4, 4]]
+    )
+
+
+def test_faults_in_a_summary_table(read):
+    with pytest.raises(gpsim.DataError, match="'sd' is negative in row 3"):
+        read("x,mean,sd,n\n1,2,,1\n2,3,-1,5\n")
+    with pytest.raises(gpsim.DataError, match="needs count= and one of"):
+        read("x,m,s\n1,2,1\n2,3,1\n", inputs="x", output="m", sd="s")
+    with pytest.warns(gpsim.FitWarning, match="'Half Width'.* sums up several"):
+        read("x,Average,Half Width,n\n1,2,1,5\n2,3,1,5\n", inputs="x", output="Average")
+
+
+def test_statistics_within_a_run_make_no_summary(read):
+    table = "x,mean_wait,sd_wait,n\n1,2,1,90\n1,3,2,95\n2,5,1,80\n"
+    assert read(table, inputs="x", output="mean_wait").count.tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("names", "output", "called"),
+    [
+        ("rep1,rep2,rep3", None, "y"),
+        ("Run 1,Run 2,Run 3", "wait", "wait"),
+        ("1,2,3", None, "y"),
+        ("wait_1,wait_2,wait_3", "wait", "wait"),
+        ("a,b,c", ["a", "b", "c"], "y"),
+    ],
+)
+def test_a_column_for_each_replication(names, output, called, read):
+    runs = read(f"load,{names}\n0.5,1,2,6\n0.7,4,6,\n", inputs="load", output=output)
+    assert (runs.output, runs.mean.tolist(), runs.count.tolist()) == (called, [3, 5], [3, 2])
+
+
+def test_a_wide_table_can_be_paired_and_has_no_gaps(read):
+    runs = read("x1,x2,rep1,rep2\n1,2,6,5\n3,4,7,9\n", replication="stream")
+    assert (runs.inputs, runs._by_replication().tolist()) == (("x1", "x2"), [[6, 5], [7, 9]])
+    with pytest.raises(gpsim.DataError, match="'rep1' is empty, NaN or infinite in row 3"):
+        read("x,rep1,rep2\n1,6,5\n3,,9\n")
+
+
+@pytest.mark.parametrize("titles", [TITLES, TITLES.replace("\n", ",,\n"), ""])
+def test_behaviorspace_gives_each_run_at_its_last_step(titles, read):
+    runs = read(titles + EVERY_STEP)
+    assert (runs.inputs, runs.output) == (("rate", "wrap?"), "count ants")
+    assert runs._by_replication().tolist() == [[41, 61], [10, 20]]
+    assert "last step (1 to 10): 4 of 8 rows" in runs.notes[0]
+    assert read(titles + EVERY_STEP, output="[step]").mean.tolist() == [5.5, 2.5]
+
+
+def test_behaviorspace_warns_of_a_variable_left_out(read):
+    with pytest.warns(gpsim.FitWarning, match="different 'rate' were pooled"):
+        assert read(TITLES + EVERY_STEP, inputs="wrap?").count == [4]
+
+
+def test_a_run_repeated_with_its_seed_counts_once(read):
+    with pytest.warns(gpsim.FitWarning, match="Left out 1 runs"):
+        assert read(TITLES + EVERY_STEP + "5,1.5,true,7,2,10\n").count.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("[run number],1,2\nrate,0.5,0.5\n[reporter],[step],[step]\n", "spreadsheet format"),
+        ("rate,[step],(mean) ants,(std) ants\n0.5,1,2,3\n", "statistics format"),
+        ("[reporter],[run number],rate,[step],0,1\nages,1,0.5,1,2,3\n", "lists format"),
+        ("[run number],rate,[step],ants,food\n1,0.5,1,2,3\n", "from 'ants', 'food'"),
+        (EVERY_STEP + "1,2.5,true,7,5,3\n", "input changes within one .* row 16"),
+    ],
+)
+def test_behaviorspace_refusals(body, message, read):
+    with pytest.raises(gpsim.DataError, match=message):
+        read(TITLES + body)
+
+
+def test_mesa_with_every_step_and_agent(read):
+    table = "RunId,iteration,Step,N,Gini,AgentID,Wealth\n" + "".join(
+        f"{run},{run % 2},{step},{10 + run // 2},{run + step},{agent},{agent}\n"
+        for run in range(4)
+        for step in range(3)
+        for agent in range(2)
+    )
+    runs = read(table, inputs="N", output="Gini")
+    assert (runs.mean.tolist(), runs.count.tolist()) == ([2.5, 4.5], [2, 2])
+    with pytest.raises(gpsim.DataError, match="not of an agent"):
+        read(table, inputs="N", output="Wealth")

@@ -1,0 +1,245 @@
+"""The same runs, however the file was saved; or a message that names the cause."""
+
+import contextlib
+import csv
+import io
+import warnings
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpsim
+from gpsim.io import sources
+from gpsim.io.reading import read_table
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+FRAME = pd.DataFrame(
+    {
+        "load": [0.25, 0.25, 0.5, 0.5, 0.875, 0.875],
+        "règle": ["None", "None", "a, b", "a, b", "None", "None"],
+        "servers": [1, 1, 2, 2, 3, 3],
+        "wait": [1.125, -0.5, 0.1 + 0.2, 3.0, 1234.5, 1e-7],
+    }
+)
+ROLES = {"inputs": ["load", "règle", "servers"], "output": "wait"}
+CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
+HEADER, BODY = CLEAN.split("\n", 1)
+EXPECTED = gpsim.Runs.from_frame(FRAME, **ROLES).to_frame()
+XY = {"inputs": "x", "output": "y"}
+
+
+def undoubting():
+    return warnings.catch_warnings(action="ignore", category=gpsim.FitWarning)
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
+        for name, frame in sheets.items():
+            frame.to_excel(writer, sheet_name=name, startrow=2, startcol=1, index=False)
+    return buffer.getvalue()
+
+
+FORMS = {
+    "clean": CLEAN,
+    "semicolons": FRAME.to_csv(sep=";", decimal=",", index=False),
+    "quoted decimal commas": FRAME.to_csv(decimal=",", index=False),
+    "tabs": FRAME.to_csv(sep="\t", index=False),
+    "declared separator": "sep=^\n" + FRAME.to_csv(sep="^", index=False),
+    "index": FRAME.to_csv(),
+    "write.csv": FRAME.rename(index=lambda i: str(i + 1)).to_csv(quoting=csv.QUOTE_NONNUMERIC),
+    "write.table": FRAME.rename(index=lambda i: i + 1).to_csv(sep=" ", index_label=False),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "stray byte": b"\xa9 2020\n" + CLEAN.encode(),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "titles": "Queue study; second try\nOutput,wait\nSeed,42\n,,,\n" + CLEAN,
+    "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "names": " LOAD , Règle,Servers\u00a0,wait \n" + BODY,
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "units": f"{HEADER}\n(-),,-,[min]\n{BODY}",
+    "comments": f"# made by sim.py\n{CLEAN}# done\n",
+    "joined": "\ufeff" + CLEAN.replace("\n0.5", f"\n\ufeff{HEADER}\n0.5", 1),
+    "summary rows": CLEAN + "Average,,2,206.4\nMax,,3,1234.5\nEnd of report\n",
+    "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("-0.5", "−0.5"),
+    "percentages": CLEAN.replace("0.25,", "25%,")
+    .replace("\n0.5", "\n50%")
+    .replace("0.875", "87.5%"),
+    "whole numbers with points": FRAME.astype({"servers": float}).to_csv(index=False),
+    "xlsx": workbook(about=pd.DataFrame({"title": ["A study"]}), runs=FRAME),
+    "parquet": FRAME.set_index("load").to_parquet(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_clean_result(form, read):
+    pd.testing.assert_frame_equal(read(FORMS[form], **ROLES).to_frame(), EXPECTED, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("x,y\n", "no rows under them"),
+        ("1,2\n3,4\n", "no row of column names"),
+        ("x,yy\n1,2\n", "no column 'y'.*Did you mean 'yy'"),
+        ("x,y,y\n1,2,3\n", "several columns called 'y'"),
+        ("Title\n\nx,y\n1,2\n\n2,oops\n", "'y' must hold numbers, but has 'oops' in row 6"),
+        ('x,y,z\n1,2,"a\nb"\n2,,c\n', "'y' is empty, NaN or infinite in row 4"),
+        ("x,y\n1,2\n2,3\n3 or so,4\n", "'3 or so' in row 4"),
+        ("x,y\n1,2\n2,3,5\n3,4\n", "Row 3 has 3 cells"),
+        ('x,y,z\n1,2,"a\n2,3,b\n3,4,c\n', "quotation mark in row 2"),
+        ("x;y\n1;1.234\n2;2.345\n", "'1.234' in row 2 could be a decimal or thousands"),
+        ("x\ty\n1\t1,234\n2\t2\n", "'1,234' in row 2 could be a decimal or thousands"),
+        ("x;y\n1;1.5\n2;2,5\n", "mixes decimal points"),
+        ("x;y\n1;1,234\n2;2000.5\n", "'1,234' in row 2 is written unlike"),
+        ("x,y\n1,5%\n2,0.06\n", "mixes units"),
+        ("x,y\na,1\na,2\nb,3\nTotal,6\n", "Row 5 .* looks like a summary"),
+        (workbook(a=pd.DataFrame({"x": [1, 2], "y": [1.234, "2,5"]})), "row 4 is written unlike"),
+        (workbook(a=FRAME, b=FRAME), "Several sheets hold numbers: 'a', 'b'"),
+        (workbook(a=FRAME)[:-50], "damaged, or not an xlsx"),
+        (FRAME.to_parquet()[:-50], "damaged, or not Parquet"),
+        (b"\xd0\xcf\x11\xe0\xa1", "old Excel workbook"),
+        ('{"x": [1, 2]}', "is JSON"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "binary",
+)
+def test_a_refusal_names_the_cause(content, message, read):
+    with pytest.raises(gpsim.DataError, match=message):
+        read(content, **XY)
+
+
+def test_options_settle_what_the_file_leaves_open(read):
+    assert read("x;y\n1;1.234\n", **XY, decimal=".").mean == [1.234]
+    assert read("x;y\n1;1.234\n", **XY, decimal=",").mean == [1234]
+    assert read("x,y\nłuk,1\n".encode("cp1250"), **XY, encoding="cp1250").sites["x"][0] == "łuk"
+    assert read(workbook(a=FRAME, b=FRAME[:2]), **ROLES, sheet="b").count == [2]
+
+
+def test_other_columns_show_the_decimal_mark(read):
+    assert read("x;y\n0,5;1,234\n", **XY).mean == [1.234]
+    with pytest.warns(gpsim.FitWarning, match="read as thousands"):
+        assert read("x;y\n0,5;1.234\n", **XY).mean == [1234]
+
+
+def test_true_and_false_are_levels_in_any_case(read):
+    assert read("x,y\nTRUE,1\nfalse,2\ntrue,3\n", **XY).sites["x"].tolist() == [False, True]
+
+
+def test_missing_runs_are_dropped_on_request(read):
+    with pytest.warns(gpsim.FitWarning, match="Dropped 2 of 4"):
+        runs = read("x,y\n1,NA\n1,2\n2,\n2,5\n", **XY, drop_missing=True)
+    assert runs.mean.tolist() == [2, 5]
+
+
+def test_an_unlabelled_row_of_means_is_no_run(read):
+    runs = read("x,rep,y\n1,1,1\n1,2,2\n3,1,4\n3,2,9\n2,,4\n", **XY)
+    assert runs.mean.tolist() == [1.5, 6.5]
+    assert runs.notes == (
+        "Skipped row 6, which sums up the rows above it.",
+        "Ignored the column 'rep'.",
+    )
+
+
+def test_a_remark_does_not_make_a_summary(read):
+    assert read("x,y,remark\n1,2,\n2,3,\n3,5,mean raised\n", **XY).count.sum() == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("x,y\n1 kg,2\n2 kg,3\n", "unrelated labels"),
+        ("x,y\nfifo,2\nNA,3\n", "'NA' as a level"),
+        ("x,y\nfifo,2\nFIFO,3\n", "as different levels"),
+        ("x,y,z\n1,2,3\n2,3\n3,4,5\n", "fewer cells than names in row 3"),
+        ("x,y\n1,1\n1,2\n3,4\n3,9\n2,4\n", "Row 6 may sum up"),
+        ("x,y\n1,1\nMean,2\n3,4\n3,9\n", "Skipped the summary or footer in row 3"),
+        ("x,z,y\n1,5,1\n1,7,2\n2,5,4\n2,7,8\n", "different 'z' were pooled"),
+    ],
+)
+def test_doubts_are_warned_of(content, message, read):
+    with pytest.warns(gpsim.FitWarning, match=message):
+        read(content, **XY)
+
+
+@pytest.mark.parametrize(
+    ("limit", "form"),
+    [
+        ("MOST_BYTES", "clean"),
+        ("MOST_CELLS", "clean"),
+        ("MOST_COLUMNS", "clean"),
+        ("MOST_CELLS", "parquet"),
+        ("MOST_WORKBOOK_BYTES", "xlsx"),
+    ],
+)
+def test_limits_on_size(limit, form, read, monkeypatch):
+    monkeypatch.setattr(sources, limit, 3)
+    with pytest.raises(gpsim.DataError, match="over 3 .*limit"):
+        read(FORMS[form], **ROLES)
+
+
+def test_bad_arguments(read, tmp_path):
+    for path in (tmp_path, tmp_path / "absent.csv", FRAME):
+        with pytest.raises(gpsim.DataError, match="Cannot read|must name a file"):
+            gpsim.read_runs(path)
+    for name, value in {
+        "inputs": [0],
+        "decimal": ";",
+        "sheet": "a",
+        "encoding": "?",
+        "count": 0,
+    }.items():
+        with pytest.raises(gpsim.DataError, match=name):
+            read(CLEAN, **ROLES | {name: value})
+    with pytest.raises(gpsim.DataError, match="'wait' is given twice"):
+        read(CLEAN, inputs=["WAIT"], output="wait")
+
+
+def test_a_table_of_points(write):
+    expected = FRAME.set_axis(FRAME.index + 2)
+    pd.testing.assert_frame_equal(read_table(write(FORMS["semicolons"])), expected)
+    assert read_table(write("arrival rate\n0,5\n1,5\n"))["arrival rate"].tolist() == [0.5, 1.5]
+    assert read_table(write("rule\nfifo\nlifo\n"))["rule"].tolist() == ["fifo", "lifo"]
+    with pytest.raises(gpsim.DataError, match="decimal or thousands"):
+        read_table(write("x;z\n1.234;1\n"))
+
+
+@given(
+    st.lists(st.tuples(st.integers(-9, 9), st.floats(-1e30, 1e30)), min_size=1, max_size=8),
+    st.sampled_from(",;\t|"),
+    st.sampled_from(".,"),
+)
+def test_numbers_come_back_exactly(write, rows, separator, decimal):
+    frame = pd.DataFrame(rows, columns=["x", "y"])
+    path = write(frame.to_csv(sep=separator, decimal=decimal, index=False))
+    assert read_table(path, decimal=decimal).to_numpy().tolist() == frame.to_numpy().tolist()
+
+
+NAMES = "x,y,X,,mean,sd,n,se,rep1,rep2,y_1,y_2,RunId,Step,[run number],[step],random-seed,Scenario"
+CELLS = '0|1|1|2|2|3|-1|0.5|0,5|1.234|1e999|1e200|inf|NA||a|true|Total|5%|"|#|y'
+OPTIONS = [{}, XY, {"output": "y"}, {"inputs": "x"}, {"drop_missing": True, "replication": "n"}]
+
+
+@settings(max_examples=100)
+@given(st.data(), st.sampled_from(",;\t "), st.sampled_from(OPTIONS))
+def test_any_table_gives_runs_or_a_message(read, data, separator, options):
+    names = data.draw(st.lists(st.sampled_from(NAMES.split(",")), min_size=1, max_size=6))
+    cell = st.integers(1, 4).map(str) | st.sampled_from(
+        CELLS.split("|")[: data.draw(st.integers(3, 22))]
+    )
+    rows = data.draw(st.lists(st.lists(cell, min_size=len(names), max_size=len(names)), max_size=6))
+    with contextlib.suppress(gpsim.DataError), undoubting():
+        runs = read("\n".join(map(separator.join, [names, *rows])), **options)
+        assert runs.count.min() >= 1
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(sorted(FORMS)), st.floats(0, 1), st.binary(max_size=4), st.integers(0, 9))
+def test_any_damage_gives_runs_or_a_message(read, form, where, junk, lost):
+    content = FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode()
+    at = int(where * len(content))
+    with contextlib.suppress(gpsim.DataError), undoubting():
+        assert read(content[:at] + junk + content[at + lost :], **ROLES).output == "wait"
