@@ -96,8 +96,7 @@ class Job:
         matplotlib.use("agg")  # No window system is needed, so none can fail.
         model, predictions, report = (folder / name for name in _FILES)
         folder.mkdir(parents=True, exist_ok=True)
-        notes = (*fit.notes, shape_note(self.shape)) if self.shape else fit.notes
-        replace(fit, notes=notes).save(model)
+        fit.save(model)
         for stale in (predictions, report):  # They describe the model that was just replaced.
             stale.unlink(missing_ok=True)
         refusal = None
@@ -105,9 +104,15 @@ class Job:
             try:
                 response = Response.of(fit, self.shape, self.prob, self.seed)
             except DataError as error:
-                refusal = f"The results were written without the shape that was asked for. {error}"
+                cause = str(error).partition(" What may help")[0]  # No flag does what follows.
+                refusal = (
+                    f"The results were written without the shape that was asked for. {cause} "
+                    "The runs may contradict it."
+                )
                 fit = replace(fit, warnings=(*fit.warnings, refusal))
                 response = Response.of(fit, None, self.prob, self.seed)
+            if response.shape:
+                replace(fit, notes=(*fit.notes, shape_note(response.shape))).save(model)
             table = as_csv(with_estimates(response.x, response.intervals))
             predictions.write_text(table, encoding="utf-8")
             verdict = judge(fit)

@@ -126,6 +126,7 @@ def _map(response: Response, effects: Section | None) -> str | None:
     (figure, (left, right)), pair = panels(None, 2), (numeric[0], numeric[1])
     plots.contour(response.fit, along=pair, ax=left)
     plots.contour(response.fit, along=pair, of="sd", ax=right)
+    right.set_ylabel("")
     return embedded(figure)
 
 

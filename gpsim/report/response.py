@@ -32,7 +32,7 @@ def estimates(
     if (kept := draws.sizes["draw"]) < _FEWEST_DRAWS:
         raise DataError(
             f"Only {kept} of {draws.attrs['tried']:,} tries had shape={shape!r}, too few for "
-            "intervals. Check that the runs have that shape."
+            "intervals. What may help: check that the runs have that shape; add replications."
         )
     return intervals(draws, prob=prob).assign_attrs(acceptance_rate=draws.attrs["acceptance_rate"])
 

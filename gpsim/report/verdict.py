@@ -53,9 +53,9 @@ def judge(fit: Fit) -> Verdict:
 
     faults, doubts = [], []
     if chance < 0.01 and held < 0.75 * sites:
-        faults.append("That is far too few: the intervals are too narrow.")
+        faults.append("That is far too seldom: the intervals are too narrow.")
     elif chance < 0.05 and held < 0.85 * sites:
-        doubts.append("That is too few for chance: the intervals are somewhat narrow.")
+        doubts.append("That is too seldom for chance: the intervals are somewhat narrow.")
     outlier = f"The worst site was missed by {worst:,.1f} standard deviations; 2 or 3 is normal."
     if stats.chi2.sf(squares, sites) < 0.001 and squares > 4 * sites:
         faults.append(outlier)
@@ -89,6 +89,6 @@ def judge(fit: Fit) -> Verdict:
 def _tally(held: int, sites: int) -> str:
     low, high = stats.binomtest(held, sites).proportion_ci(0.9)
     return (
-        f"Predicted from the others, {held:,} of {sites:,} sites fell inside their "
-        f"{CHECKED_PROB:.0%} intervals, which suggests a true rate of {low:.0%} to {high:.0%}."
+        f"When each was predicted from the others, {held:,} of {sites:,} sites fell inside their "
+        f"{CHECKED_PROB:.0%} intervals. So those probably hold {low:.0%} to {high:.0%} of the time."
     )

@@ -58,6 +58,7 @@ def test_a_shape_that_the_runs_contradict_loses_no_fit(command):
     assert command(f"{QUICK} --decreasing load").refused("without the shape")
     assert written("results") == FILES
     assert "without the shape" in Path("results/report.html").read_text("utf-8")
+    assert command("predict results/model.nc --at load=0.2").err == ""
 
 
 def test_one_bad_output_does_not_lose_the_others(command):
