@@ -112,7 +112,7 @@ def _indices(fit: Fit, settings: Array, draws: int, rng: np.random.Generator) ->
             func={"f_A": paths[0], "f_B": paths[1], "f_AB": paths[2:]}, n=rows.shape[1]
         )
         scrambles.append([found.first_order, found.total_order])
-    values = np.moveaxis(scrambles, 2, 1)
+    values = np.array(scrambles).swapaxes(1, 2)
     error = values.std(axis=0, ddof=1) / np.sqrt(_SCRAMBLES)
     return (values.mean(axis=0) + error * rng.standard_t(_SCRAMBLES - 1, error.shape)).clip(0, 1)
 

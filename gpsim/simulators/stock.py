@@ -50,7 +50,8 @@ def _mean_cost(settings: Array) -> Array:
 
 
 def _draw_cost(periods: int, settings: Array, rng: np.random.Generator) -> Array:
-    return _average_costs(*_policies(settings), periods, rng)
+    points, quantities = _policies(settings)
+    return _average_costs(points, quantities, periods, rng)
 
 
 @njit(cache=True, nogil=True)

@@ -1,4 +1,6 @@
+import _thread
 import os
+import threading
 import time
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
@@ -110,6 +112,25 @@ def test_ctrl_c_hands_over_the_finished_runs():
 
     with pytest.raises(KeyboardInterrupt) as caught:
         table(impatient)
+    assert caught.value.runs.to_frame().equals(table(replications=2))
+
+
+def test_ctrl_c_cancels_what_an_executor_has_not_started():
+    calls, released = [], threading.Event()
+
+    def slow(inputs, rng):
+        calls.append(inputs)
+        if len(calls) == 7:
+            time.sleep(0.3)  # Until the caller is waiting, as it would be for a real simulator.
+            _thread.interrupt_main()
+            released.wait(30)
+        return noisy(inputs, rng)
+
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            table(slow, executor=pool)
+        released.set()
+    assert len(calls) == 7
     assert caught.value.runs.to_frame().equals(table(replications=2))
 
 
