@@ -79,12 +79,12 @@ class Batch:
         size = self.scale.back(self.response.mean(points))
         return self.estimates["origin"] + self.estimates["unit"] * size
 
-    def noise(self, points: Array, size: Array) -> Array:
-        """The expected variance of one run (B, P), where the response has that size."""
+    def log_noise(self, points: Array, size: Array) -> tuple[Array, Array]:
+        """Mean and variance (B, P) of a run's log variance, where the response has that size."""
         mean, error = self._noise_field.moments(points)
         log_size = np.log(size.clip(self.size.min() / 2, self.size.max() * 2))
-        log_noise = self.estimates["noise_level"] + self._noise_slope * log_size + mean
-        return np.exp(log_noise + np.minimum(error + self.estimates["site_sd"] ** 2, 2) / 2)
+        mean += self.estimates["noise_level"] + self._noise_slope * log_size
+        return mean, error + self.estimates["site_sd"] ** 2
 
     def paths(self, points: Array, each: int, rng: np.random.Generator) -> Array:
         """That many paths for each draw (B · each, P)."""

@@ -121,7 +121,10 @@ def _parameter(name: str, prior: Prior, given: Any, dimensions: int) -> Any:
         )
     if prior.sd == 0:
         return pt.as_tensor(np.full(shape, prior.constrained(np.array(prior.mean))))
-    family = {"identity": pm.Normal, "log": pm.LogNormal, "logit": pm.LogitNormal}[prior.link]
+    if prior.link == "logit":  # PyMC gives this one no transform of its own.
+        transform = pm.distributions.transforms.logodds
+        return pm.LogitNormal(name, prior.mean, prior.sd, default_transform=transform)
+    family = pm.LogNormal if prior.link == "log" else pm.Normal
     return family(name, mu=prior.mean, sigma=prior.sd, dims=dims)
 
 

@@ -63,7 +63,9 @@ class BayesianFit(Fit):
             sd = np.sqrt(error)
             if of_run:  # For each draw, a run is taken as normal about the response.
                 size = scale.back(mean)
-                noise = batch.noise(points[part], size)
+                log_noise, doubt = batch.log_noise(points[part], size)
+                # A lognormal mean; capped, as past that it reflects only the far tail.
+                noise = np.exp(log_noise + np.minimum(doubt, 2) / 2)
                 mean, sd = size - 1, np.sqrt(squared_error(scale, mean, sd, size) + noise)
                 scale = Scale.identity(len(mean))
             summary[:, part] = self._mixed(scale, mean, sd, prob)
@@ -119,8 +121,8 @@ class BayesianFit(Fit):
 
     def _noise(self, points: Array) -> Array:
         batch = self._mixture
-        noise = batch.noise(points, batch.scale.back(batch.response.mean(points)))
-        return noise.mean(axis=0) * self._estimates["unit"] ** 2
+        log_noise = batch.log_noise(points, batch.scale.back(batch.response.mean(points)))[0]
+        return np.exp(log_noise.mean(axis=0)) * self._estimates["unit"] ** 2
 
     def _left_out(self, prob: float) -> tuple[Array, Array]:
         batch = self._mixture

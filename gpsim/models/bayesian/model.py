@@ -26,7 +26,7 @@ from gpsim.runs.space import Space
 if TYPE_CHECKING:
     import pymc as pm
 
-_MOST_SAMPLED_SITES = 80
+_MOST_SAMPLED_SITES = 60
 _MOST_SITES = {"nutpie": 1000, "pymc": 1000, "laplace": 100_000}
 _POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
 
@@ -55,7 +55,7 @@ class BayesianKriging(Model):
     engine
         "nutpie" runs NUTS on a compiled copy of the density. "pymc" samples the PyMC model
         itself, as any PyMC prior requires. "laplace" is a normal approximation at the mode.
-        "auto" is "nutpie" up to 80 sites and "laplace" beyond.
+        "auto" is "nutpie" up to 60 sites and "laplace" beyond.
     chains, draws, tune, target_accept
         The sampler's settings; `draws` and `tune` are for each chain.
     power
