@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from gpsim.core.arrays import Array, Surface, chunks, inverse_cholesky
+from gpsim.core.arrays import Array, Surface, cholesky, chunks, inverted, solved
 from gpsim.core.blocks import Cells, spread_sites
 from gpsim.core.kernels import JITTER, Covariance
 from gpsim.core.prediction import Conditions, Mean
@@ -98,7 +98,7 @@ class _Member:
         self.covariance, self.sites, self.trend = covariance, sites, trend
         self.inducing = sites[spread_sites(covariance.scaled(sites)[0], _INDUCING_SITES)]
         jitter = _INDUCING_JITTER * covariance.variance[:, None]
-        self.inducing_whitener = inverse_cholesky(covariance.with_noise(self.inducing, jitter))[0]
+        self.inducing_root = cholesky(covariance.with_noise(self.inducing, jitter))
         self.cells = Cells.of(sites, covariance.length_scale[0], _CELL_SITES)
         self.own, self.terms = self.cells.sort(sites), trend(sites[:1]).shape[1]
 
@@ -111,7 +111,7 @@ class _Member:
             remainder = (
                 covariance.with_noise(sites[own], noise[None, own]) - explained @ explained.T
             )
-            self.whiteners.append(inverse_cholesky(remainder)[0])
+            self.whiteners.append(inverted(cholesky(remainder)[0]))
             self.white.append(self.whiteners[-1] @ np.column_stack([basis, outputs[own]]))
             triangle = lapack.dtpqrt(0, min(32, len(prior)), triangle, self.white[-1])[0]
         self.root = lapack.dtrtri(triangle[:-1, :-1])[0]  # Of the coefficients' covariance.
@@ -123,7 +123,8 @@ class _Member:
         for own, whitener, white in zip(self.own, self.whiteners, self.white, strict=True):
             residuals = white @ np.r_[-self.coefficients, 1]
             shared = (self.coefficients - residuals @ white[:, :-1])[self.terms :]
-            weights = np.r_[shared @ self.inducing_whitener, residuals @ whitener]
+            shared = solved(self.inducing_root, shared[None, :, None], transposed=True)
+            weights = np.r_[shared.ravel(), residuals @ whitener]
             sites = np.r_[self.inducing, self.sites[own]]
             means.append(Mean(self.covariance, sites, self.trend, trend, weights[None]))
         return _CellMeans(self.cells, means)
@@ -159,7 +160,7 @@ class _Member:
 
     def _basis(self, points: Array) -> Array:
         """The trend's basis, then the inducing sites' whitened covariances."""
-        explained = self.covariance(self.inducing, points)[0].T @ self.inducing_whitener.T
+        explained = solved(self.inducing_root, self.covariance(self.inducing, points))[0].T
         return np.column_stack([self.trend(points), explained])
 
     def _error_factors(self, cell: int, points: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 type Array = NDArray[Any]
 type Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -31,14 +31,28 @@ def square_root(covariance: Array) -> Array:
         return vectors * np.sqrt(values.clip(min=0))[..., None, :] @ vectors.mT
 
 
-def inverse_cholesky(matrices: Array) -> Array:
-    """L⁻¹ (B, n, n), where L Lᵀ is each of the matrices."""
-    result = np.array(matrices, order="C")
-    for matrix in result:
-        # LAPACK orders by columns, so it works in place on the transpose.
-        if lapack.dpotrf(matrix.T, overwrite_a=True)[1]:
-            raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
-        lapack.dtrtri(matrix.T, overwrite_c=True)
+def cholesky(matrices: Array) -> Array:
+    """L (B, n, n), where L Lᵀ is each of the matrices."""
+    roots = np.array(matrices, order="C")
+    # LAPACK orders by columns, so it works in place on the transpose.
+    if any(lapack.dpotrf(root.T, overwrite_a=True)[1] for root in roots):
+        raise np.linalg.LinAlgError("The covariance matrix is not positive definite.")
+    return roots
+
+
+def inverted(root: Array) -> Array:
+    """L⁻¹ (n, n)."""
+    return lapack.dtrtri(root.T)[0].T
+
+
+def solved(roots: Array, right: Array, *, transposed: bool = False) -> Array:
+    """L⁻¹ or L⁻ᵀ times matrices (B or 1, n, k).
+
+    By substitution: the rounding of an explicit inverse can pass the jitter.
+    """
+    result = np.empty((len(roots), *right.shape[1:]))
+    for root, each, out in zip(roots, np.broadcast_to(right, result.shape), result, strict=True):
+        out[...] = blas.dtrsm(1.0, root.T, each.T, side=1, trans_a=transposed).T
     return result
 
 

@@ -135,8 +135,8 @@ def fill_moments(
     """Two sums for each point, into `out` (B, 2, groups, WIDTH).
 
     With v its covariances with the n sites, followed by its `basis` (groups, p, WIDTH), they are
-    weights · v, and the squares of `system` v: those of the first n rows less those of the next
-    p. `system` (B, rows, n + p) is lower triangular, with zero rows up to a multiple of four.
+    weights · v, and the squares of `system`⁻¹ v: the first n less the next p. `system`
+    (B, n + p + 3, n + p) is lower triangular, and holds the reciprocals of its diagonal.
     """
     form, sites, rate, variance, smoothness = batch
     result, vector, terms = as_lanes(out), as_lanes(work), as_lanes(basis)
@@ -152,10 +152,16 @@ def fill_moments(
             mean, explained = splat(0.0), splat(0.0)
             for i in range(size):
                 mean += weights[b, i] * vector[i]
-            for i in range(0, size, 4):
-                dots = four_dots(rows, i, vector, 0, min(i + 4, size))
+            for first in range(0, size, 4):
+                dots = four_dots(rows, first, vector, 0, first)
                 for r in range(4):
-                    explained += (1.0 if i + r < count else -1.0) * dots[r] * dots[r]
+                    i = first + r
+                    if i < size:
+                        rest = vector[i] - dots[r]
+                        for j in range(first, i):
+                            rest -= rows[i, j] * vector[j]
+                        vector[i] = rest = rest * rows[i, i]
+                        explained += rest * rest if i < count else -1.0 * rest * rest
             result[b, 0, g], result[b, 1, g] = mean, explained
 
 

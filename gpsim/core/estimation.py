@@ -20,13 +20,17 @@ _PILOT_SITES = 128
 _GRID_POINTS = 96
 
 
-def default_bounds(sites: Array) -> Array:
+def default_bounds(sites: Array, *, interpolating: bool = False) -> Array:
     """Lowest and highest length scales (2, d) for sites in the unit cube.
 
-    Below a quarter of the usual gap between sites, neighbours are already independent.
+    Below a quarter of the usual gap between sites, neighbours are already independent. Along a
+    single input, though, the closest pair can pull an interpolator's likelihood further down.
     """
-    gaps = np.array([np.median(np.diff(np.unique(column))) for column in sites.T])
-    return np.stack([gaps / 4, np.full(len(gaps), _LONGEST)])
+    gaps = [np.sort(each[each > 0]) for each in np.diff(np.sort(sites.T))]
+    usual = np.array([each[len(each) // 2] + each[(len(each) - 1) // 2] for each in gaps]) / 2
+    if interpolating and len(gaps) == 1:
+        usual = np.maximum(gaps[0][0], usual / 10)
+    return np.stack([usual / 4, np.full(len(gaps), _LONGEST)])
 
 
 @dataclass(frozen=True)
@@ -110,10 +114,11 @@ class Estimator:
             return lambda points: np.concatenate([mean(points) for mean in means]), length_scale
 
         logs = np.empty((len(outputs), len(warm)))
-        regions = 1 if dimensions == 1 or len(self.sites) > 100 else 2
+        regions = 1 if len(self.sites) > 100 else min(len(warm), 3)
         for part in chunks(len(outputs), _GRID_POINTS):
             starts = search.starts(standard[part], regions, _GRID_POINTS // regions)
-            starts = np.insert(starts, 0, warm, axis=1)
+            if len(warm) > 1:  # For one parameter, the grid is fine enough to need no help.
+                starts = np.insert(starts, 0, warm, axis=1)
             logs[part] = search.best(standard[part], starts, 2e-3)
         _, _, coefficients, weights = search.solve(standard, logs)
         constant = np.linalg.lstsq(search.process.basis, np.ones(len(self.sites)))[0]

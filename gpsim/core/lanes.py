@@ -4,7 +4,8 @@ It is the function of `likelihood.py`, and takes the same logarithms as its para
 """
 
 from collections.abc import Callable
-from math import pi
+from itertools import accumulate, pairwise
+from math import pi, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Bench(NamedTuple):
     @classmethod
     def maker(cls, process: Process) -> "Callable[[], Bench]":
         (count, dimensions), terms = process.sites.shape, process.basis.shape[1]
-        rows, columns = np.tril_indices(count, -1)
+        rows, columns = np.tri(count, k=-1, dtype=bool).nonzero()
         noise = np.zeros((0, 0)) if process.noise is None else process.noise
         constants = (
             process.kernel.form,
@@ -66,7 +67,14 @@ class Bench(NamedTuple):
         size, square = dimensions + 1, (count + 3, count)  # Rows go four at a time.
         shapes = [(size,), (size,), (size,), (len(rows),), square, square, (terms + 3, count)]
         shapes += [(terms, terms), (4, count), (terms,), (count + 3,), (2,)]
-        return lambda: cls(*constants, *(lane_zeros(*shape) for shape in shapes))  # type: ignore[arg-type]
+        ends = list(accumulate(map(prod, shapes), initial=0))
+
+        def make() -> "Bench":
+            memory = lane_zeros(ends[-1])
+            parts = zip(shapes, pairwise(ends), strict=True)
+            return cls(*constants, *(memory[a:b].reshape(*shape, WIDTH) for shape, (a, b) in parts))
+
+        return make
 
 
 @entry

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import blas
 
-from gpsim.core.arrays import Array, inverse_cholesky
+from gpsim.core.arrays import Array, cholesky, inverted
 from gpsim.core.correlation import fill_pulls
 from gpsim.core.kernels import Covariance, Kernel
 from gpsim.core.vector import WIDTH, dealt, lane_zeros, plain
@@ -103,7 +103,7 @@ class Likelihood:
     def _whitener(self, part: Process) -> Array:
         covariance = Covariance(part.kernel, self._length_scale[None], np.ones(1))
         noise = np.zeros(1) if part.noise is None else self._ratio * part.noise
-        return inverse_cholesky(covariance.with_noise(part.sites, noise[None]))[0]
+        return inverted(cholesky(covariance.with_noise(part.sites, noise[None]))[0])
 
 
 def _sensitivity(whitener: Array, white: Array, given: int) -> Array:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpsim.core.arrays import Array, Surface, chunks, inverse_cholesky
+from gpsim.core.arrays import Array, Surface, cholesky, chunks, inverted, solved
 from gpsim.core.kernels import JITTER, Covariance
 from gpsim.core.trends import slopes
 
@@ -94,55 +94,63 @@ class Predictor(Conditions):
 
         The trend is estimated afresh and the kernel is not (Dubrule's closed form).
         """
-        through_trend = self._whitener.mT @ self._basis @ self._trend_whitener.mT
-        precision = (self._whitener**2).sum(axis=1) - (through_trend**2).sum(axis=2)
+        whitener = np.stack([inverted(root) for root in self._root])
+        through_trend = solved(self._trend_root, self._basis.mT @ whitener)
+        precision = (whitener**2).sum(axis=1) - (through_trend**2).sum(axis=1)
         precision = precision.clip(min=np.finfo(float).tiny)
         return self.outputs - self.weights / precision, 1 / precision
 
     @cached_property
     def coefficients(self) -> Array:
         """The trend's coefficients β (B, p)."""
-        projected = np.matvec(self._basis.mT, np.matvec(self._whitener, self.outputs))
-        return np.matvec(self._trend_whitener.mT, np.matvec(self._trend_whitener, projected))
+        projected = self._basis.mT @ solved(self._root, self.outputs[..., None])
+        return _solved_twice(self._trend_root, projected)
 
     @cached_property
     def weights(self) -> Array:
         """Σ⁻¹ (outputs − trend), (B, n)."""
         residuals = self.outputs - self.coefficients @ self.trend(self.sites).T
-        return np.matvec(self._whitener.mT, np.matvec(self._whitener, residuals))
+        return _solved_twice(self._root, residuals[..., None])
 
     @cached_property
-    def _whitener(self) -> Array:
-        """L⁻¹ (B, n, n), where L Lᵀ = Σ is the outputs' covariance."""
-        return inverse_cholesky(self.covariance.with_noise(self.sites, self.noise))
+    def _root(self) -> Array:
+        """L (B, n, n), where L Lᵀ = Σ is the outputs' covariance."""
+        return cholesky(self.covariance.with_noise(self.sites, self.noise))
 
     @cached_property
     def _basis(self) -> Array:
         """L⁻¹ F (B, n, p)."""
-        return self._whitener @ self.trend(self.sites)
+        return solved(self._root, self.trend(self.sites)[None])
 
     @cached_property
-    def _trend_whitener(self) -> Array:
-        """W (B, p, p), where Wᵀ W is the covariance of the trend's coefficients."""
+    def _trend_root(self) -> Array:
+        """T (B, p, p), where T Tᵀ is the precision of the trend's coefficients."""
         batch, _, terms = self._basis.shape
         prior = np.broadcast_to(
             np.sqrt(self.trend_precision) * np.eye(terms), (batch, terms, terms)
         )
         # QR, because forming Fᵀ Σ⁻¹ F would square its condition number.
-        return np.linalg.inv(np.linalg.qr(np.hstack([self._basis, prior]), mode="r")).mT
+        return np.linalg.qr(np.hstack([self._basis, prior]), mode="r").mT
 
     @cached_property
     def _system(self) -> Array:
-        """Takes a point's covariances with the sites, then its basis, to both `_error_factors`."""
+        """The one triangular system that gives both `_error_factors`, for `fill_moments`."""
         batch, count, terms = self._basis.shape
         size = count + terms
         system = np.zeros((batch, size + 3, size))
-        system[:, :count, :count] = self._whitener
-        system[:, count:size, :count] = -self._trend_whitener @ self._basis.mT @ self._whitener
-        system[:, count:size, count:] = self._trend_whitener
+        system[:, :count, :count] = self._root
+        system[:, count:size] = np.concatenate([self._basis.mT, self._trend_root], axis=2)
+        diagonal = np.einsum("bii->bi", system[:, :size])
+        np.reciprocal(diagonal, out=diagonal)
         return system
 
     def _error_factors(self, points: Array) -> tuple[Array, Array]:
         """Roots of the two terms of (19): what the sites explain, and the trend's error."""
-        explained = (self._whitener @ self.covariance(self.sites, points)).mT
-        return explained, (self.trend(points) - explained @ self._basis) @ self._trend_whitener.mT
+        explained = solved(self._root, self.covariance(self.sites, points))
+        unexplained = self.trend(points).T - self._basis.mT @ explained
+        return explained.mT, solved(self._trend_root, unexplained).mT
+
+
+def _solved_twice(roots: Array, columns: Array) -> Array:
+    """(L Lᵀ)⁻¹ times columns (B, n, 1), as (B, n)."""
+    return solved(roots, solved(roots, columns), transposed=True)[..., 0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -86,21 +86,13 @@ class Search:
                 return climbs.position[0]
 
     def _grid(self, regions: int, each: int) -> Array:
-        """Plausible logs (regions, each, q). A region lies around one point of the grid."""
+        """Plausible logs (regions, each, q)."""
         (count, dimensions), size = self.process.sites.shape, self.bounds.shape[1]
-        unit = spread_points(regions * each, size)
-        # Each region takes the points nearest its centre, of those that are left.
-        taken, centres = np.zeros(len(unit), bool), 0.5 + (unit[:regions] - 0.5) * 0.8
-        groups = []
-        for centre in centres[::-1]:
-            nearest = np.where(taken, np.inf, ((unit - centre) ** 2).sum(axis=1))
-            groups.append(np.argsort(nearest, kind="stable")[:each])
-            taken[groups[-1]] = True
         low = np.full(size, np.log(count ** (-1 / dimensions) / 3))
         high = np.full(size, np.log(2.0 + dimensions))
         low[dimensions:], high[dimensions:] = (-9, 2) if self.process.free_scale else (-4, 3)
-        low, high = low.clip(*self.bounds), high.clip(*self.bounds)
-        return low + unit[np.array(groups[::-1])] * (high - low)
+        low, high = self.bounds if size == 1 else np.clip([low, high], *self.bounds)
+        return low + _regions(regions, each, size) * (high - low)
 
     @cached_property
     def _bench(self) -> Callable[[], lanes.Bench]:
@@ -111,6 +103,18 @@ class Search:
         """Operations in one evaluation."""
         count = len(self.process.sites)
         return count**2 * (count / 2 + 30)
+
+
+@lru_cache(maxsize=32)
+def _regions(regions: int, each: int, size: int) -> Array:
+    """Spread points (regions, each, size). A region takes those left nearest its centre."""
+    unit = spread_points(regions * each, size)
+    taken, groups = np.zeros(len(unit), bool), []
+    for centre in 0.1 + 0.8 * unit[:regions][::-1]:
+        distance = np.where(taken, np.inf, ((unit - centre) ** 2).sum(axis=1))
+        groups.append(np.argsort(distance, kind="stable")[:each])
+        taken[groups[-1]] = True
+    return unit[np.array(groups[::-1])]
 
 
 def _first_best(values: Array) -> Array:

@@ -39,7 +39,7 @@ class Kriging(Model):
         The exponent of the "power_exponential" kernel, above 0 and at most 2.
     length_scale_bounds
         The lowest and highest length scale, as fractions of each input's range. The default
-        runs from a quarter of the usual gap between sites to 20. Equal bounds fix the scale.
+        runs from about a quarter of the gap between sites to 20. Equal bounds fix the scale.
     approximate
         Use the approximation that takes over past 2,000 sites, however few there are.
     """
@@ -120,6 +120,8 @@ class KrigingFit(Fit):
             "log_likelihood": np.array(estimate.log_likelihood),
         }
         low, high = self._estimator.bounds
+        if self.model.length_scale_bounds is None:
+            low = default_bounds(self._sites)[0]
         names, doubts = np.array(self._space.column_names), []
         short = (low < high) & (estimate.length_scale < 1.05 * low) & self._space.numeric_columns
         long = (low < high) & (estimate.length_scale > 0.95 * high)
@@ -153,7 +155,7 @@ class KrigingFit(Fit):
 
     @cached_property
     def _estimator(self) -> Estimator:
-        bounds = default_bounds(self._sites)
+        bounds = default_bounds(self._sites, interpolating=self._mean_noise is None)
         if self.model.length_scale_bounds is not None:
             bounds[:] = np.array(self.model.length_scale_bounds)[:, None]
         kernel = Kernel(self.model.kernel, self.model.power)

@@ -1,7 +1,7 @@
 """Stochastic kriging: Ankenman, Nelson and Staum (2008), equations (16) to (19)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -65,9 +65,7 @@ class StochasticKriging(Kriging):
             noise = estimate_noise(runs, space.points(runs._sites), _surface_method(self.noise))
             return StochasticFit(self, runs, noise)._estimated()
         fit = StochasticFit(self, runs, {"noise_level": np.array(1.0)})
-        estimate = replace(fit._estimator, noise=np.ones(len(runs.count))).fit(
-            runs.mean, scale_noise=True
-        )
+        estimate = fit._estimator.fit(runs.mean, scale_noise=True)
         note = "No site has two runs, so one constant noise variance was estimated."
         return fit._with(estimate, note, noise_level=np.array(estimate.noise_factor))
 

@@ -1,0 +1,9 @@
+from studies import speed
+from studies._harness import Study
+
+
+def test_refits_are_timed_and_as_good_as_those_of_any_peer(tmp_path):
+    table = speed.run(Study(tmp_path, quick=True), "refits")["refits"]
+    assert (table["library"] == "gpsim").sum() == 2
+    peers = table[table["library"] != "gpsim"]
+    assert all(row["as good"] >= 0.99 for _, row in peers.iterrows())
