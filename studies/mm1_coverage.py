@@ -188,13 +188,15 @@ def score_figure(results: xr.Dataset) -> Figure:
 
 @quietly()
 def example_figure(rng: np.random.Generator) -> Figure:
-    """The first macro-replication in which the bootstrap mends a wiggle with 100 resamples."""
+    """The first macro-replication with a wiggle deep enough to see, and 20 monotone refits."""
     while True:
         queue, classic = experiment((5, "mean"), True, rng)
         monotone = partial(gpsim.bootstrap, classic, GRID, draws=100, max_tries=1000)
         draws = attempt(monotone, shape="increasing", rng=rng)
-        if draws and draws.accepted == 100:
-            sources = {CLASSIC: classic, MONOTONE: draws}
+        estimate = classic.predict(GRID).estimate.values
+        deepest = (np.maximum.accumulate(estimate) - estimate).max()
+        if deepest > 0.1 and draws and draws.accepted >= 20:
+            sources: dict[str, gpsim.Fit | xr.Dataset] = {CLASSIC: classic, MONOTONE: draws}
             return gpsim.plots.compare(sources, runs=classic.runs, truth=queue.truth)
 
 

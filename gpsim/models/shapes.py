@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -49,16 +49,16 @@ def shape_check(
 ) -> Check:
     """The check of a shape at the sites, or at `own` points and about `budget` over the region."""
     (slope, bend), nonnegative = _signs(shape, space)
-    columns = np.flatnonzero(abs(slope) + abs(bend))
+    columns = np.flatnonzero(abs(slope) + abs(bend)).tolist()
     exact, loose = [], []
     if where == "sites":
         blocks, among = [own, sites], sites
         families = [(around(sites, c), slope[c], bend[c]) for c in columns]
     else:
         # Without a mapping, convex means along every direction, not only along each input.
-        jointly = not isinstance(shape, Mapping) and np.count_nonzero(bend) > 1
+        jointly = not isinstance(shape, Mapping) and int(np.count_nonzero(bend)) > 1
         if nonnegative:
-            columns = np.flatnonzero(space.numeric_columns)
+            columns = np.flatnonzero(space.numeric_columns).tolist()
         alone = space.numeric_columns.sum() == 1
         steps = int(np.clip(4 * len(sites), 100, budget)) + 1 if alone else 21
         anchors = _anchors(space, max(4, budget // (steps * max(1, len(columns) + jointly))))
@@ -69,7 +69,7 @@ def shape_check(
 
     first = len(own) if where == "sites" else 0
     exact += [Inequalities(each.index + first, each.weight) for each in ordered(among, slope)]
-    for column in np.flatnonzero(bend):
+    for column in np.flatnonzero(bend).tolist():
         each = Lines.among(among, column).convex(bend[column])
         loose.append(Inequalities(each.index + first, each.weight))
     for points, rising, convex in families:
@@ -111,9 +111,9 @@ def _signs(shape: Shape, space: Space) -> tuple[Array, bool]:
     return signs, nonnegative
 
 
-def _names(given: object) -> list[str]:
+def _names(given: Any) -> list[str]:
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    names = list(given) if several else [given]  # type: ignore[call-overload]
+    names = list(given) if several else [given]
     for name in names:
         check_choice("shape", name, _NAMES)
     return names
