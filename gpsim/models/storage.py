@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -212,17 +213,20 @@ def _checked(path: Path) -> xr.Dataset:
     if signature != b"\x89HDF":
         raise foreign if signature else DataError(damaged)
     try:
-        with xr.open_dataset(path.absolute(), engine="h5netcdf", phony_dims="sort") as dataset:
-            if str(dataset.attrs.get("format")) != "gpsim":
-                raise foreign
-            if (version := int(dataset.attrs["format_version"])) > FORMAT_VERSION:
-                raise DataError(
-                    f"{path} has format version {version}, from a newer gpsim; this one reads "
-                    f"up to version {FORMAT_VERSION}. Upgrade to read it."
-                )
-            if _checksum(dataset.load()) != dataset.attrs["checksum"]:
-                raise DataError(damaged)
-            return dataset
+        # With h5py first: h5netcdf prints a traceback of its own where the header is damaged.
+        with h5py.File(path) as stored:
+            header = dict(stored.attrs)
+        if str(header.get("format")) != "gpsim":
+            raise foreign
+        if (version := int(np.squeeze(header["format_version"]))) > FORMAT_VERSION:
+            raise DataError(
+                f"{path} has format version {version}, from a newer gpsim; this one reads "
+                f"up to version {FORMAT_VERSION}. Upgrade to read it."
+            )
+        dataset = xr.load_dataset(path.absolute(), engine="h5netcdf")
+        if _checksum(dataset) != header["checksum"]:
+            raise DataError(damaged)
+        return dataset
     except DataError:
         raise
     except Exception as error:  # HDF5 and its wrappers raise all kinds on a damaged file.
