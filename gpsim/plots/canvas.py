@@ -52,7 +52,7 @@ def place(ax: Axes, along: Input, values: pd.Series) -> Array:
     ax.set_xlabel(literal(along.name))
     if along.kind == "categorical":
         labels = [literal(level, 18) for level in along.levels]
-        crowded = sum(map(len, labels)) > 30
+        crowded = sum(map(len, labels)) > 45
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(labels)), labels, **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)

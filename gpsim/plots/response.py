@@ -134,5 +134,5 @@ def contour(
     name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
     figure.colorbar(filled, ax=panel, label=literal(name, 40))
     if held := slices.held(across, up):
-        panel.set_title(literal(f"At {described(held)}", 60), fontsize="small")
+        panel.set_title(literal(f"At {described(held)}", 50), fontsize="small")
     return figure

@@ -61,7 +61,7 @@ def chains(trace: xr.DataTree) -> Figure | None:
     )
     for key, name in zip(draws, series, strict=True):
         density, path = plot.viz["plot"][key].values
-        density.set_ylabel(literal(name, 16), rotation=0, ha="right", va="center")
+        density.set_ylabel(literal(name, 26), rotation=0, ha="right", va="center")
         density.set_ylim(bottom=0)
         path.spines[["top", "right"]].set_visible(False)
         for line in path.lines:
