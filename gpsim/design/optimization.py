@@ -18,6 +18,7 @@ from gpsim.design.region import Bounds, Region
 from gpsim.design.search import explore
 from gpsim.design.suggestion import check_noisy, plan, quiet_fit
 from gpsim.errors import DataError, check_choice, check_count, check_prob
+from gpsim.models.bayesian import BayesianKriging
 from gpsim.models.fit import Fit, Model
 from gpsim.models.kriging import Kriging
 from gpsim.models.results import seeded
@@ -151,7 +152,7 @@ def minimize(
             if len(runs) == 0:
                 break
             campaign.run(known.frame(settings), runs)
-        judge = model or (_recommended() if noisy else guide)
+        judge = model or (BayesianKriging() if noisy else guide)
         return _best(campaign, judge, noisy, prob, generator)
 
 
@@ -166,12 +167,6 @@ def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool
     if budget < (needed := sites + 2 * (noisy is not False)):
         raise DataError(f"budget must be at least {needed}, for the first design; got {budget}.")
     return sites
-
-
-def _recommended() -> Model:
-    from gpsim.models.bayesian import BayesianKriging
-
-    return BayesianKriging()
 
 
 def _best(

@@ -33,8 +33,8 @@ class Axis:
     def stated(cls, name: str, given: Any, known: Input | None = None) -> "Axis":
         """The axis that the user's bounds describe, for an input that may be known from runs."""
         if isinstance(given, range) and given and not (known and known.levels):
-            low, high = sorted([given[0], given[-1]])
-            return cls(Input(name, "whole"), low, high, abs(given.step))
+            ends = given[0], given[-1]
+            return cls(Input(name, "whole"), min(ends), max(ends), abs(given.step))
         several = isinstance(given, Collection) and not isinstance(given, str)
         items = list(given) if several else [given]
         kinds = {_is_number(item) for item in items}
