@@ -22,7 +22,8 @@ def refits(sites: int, inputs: int, draws: int, patience: float, seed: int) -> l
     """Refit and predict at 25 points. A peer does as many draws as `patience` seconds allow."""
     rng = np.random.default_rng(seed)
     x, y = _experiment(sites, inputs, 5, rng)
-    fit, points = gpsim.Kriging().fit(gpsim.Runs.from_arrays(x, y)), rng.random((25, inputs))
+    fit: Any = gpsim.Kriging().fit(gpsim.Runs.from_arrays(x, y))
+    points = rng.random((25, inputs))
     x, found = fit.runs.sites.to_numpy(), fit.parameters
     root = np.linalg.cholesky(found.process_variance.item() * _correlation(x, found.length_scale))
     outputs = {
@@ -91,9 +92,9 @@ def prediction(sites: int, count: int, seed: int) -> list[Row]:
 def at_scale(sites: int, runs: int, count: int, approximate: bool, seed: int) -> list[Row]:
     """Stochastic kriging in six inputs, with its accuracy and the process's peak memory."""
     rng = np.random.default_rng(seed)
-    gpsim.StochasticKriging().fit(gpsim.Runs.from_arrays(*_experiment(9, 6, 3, rng))).predict(
-        np.full((1, 6), 0.5)
-    )  # Loads the compiled code.
+    few = gpsim.Runs.from_arrays(*_experiment(9, 6, 3, rng))
+    for either in (False, True):  # Loading the compiled code is not timed.
+        gpsim.StochasticKriging(approximate=either).fit(few).predict(few.sites)
     (x, y), points = _experiment(sites, 6, runs, rng), rng.random((count, 6))
     times = [time.perf_counter()]
     grouped = gpsim.Runs.from_arrays(x, y)

@@ -79,7 +79,7 @@ class Likelihood:
 
     def gradient(self) -> Array:
         """Each derivative is ½ Σᵢⱼ sensitivityᵢⱼ ∂Σᵢⱼ, summed here over the lower triangle."""
-        process, by_noise = self._process, 0.0
+        process, by_noise = self._process, np.zeros(())
         residuals = (self._outputs - process.basis @ self._coefficients) / np.sqrt(self.variance)
         pulls = lane_zeros(len(self._length_scale))
         for (chosen, given), whitener in zip(self._blocks, self._whiteners, strict=True):

@@ -45,11 +45,12 @@ class Search:
         logs, values = plain(starts.clip(*self.bounds).reshape(-1, size)), np.empty(batch * each)
         outputs, row = plain(outputs), np.arange(batch).repeat(each)
 
-        def climb(part: slice) -> None:
+        def climb(groups: slice) -> None:
+            part = slice(groups.start * WIDTH, groups.stop * WIDTH)
             climbs = Climbs.within(self.bounds, tolerance, WIDTH)
             lanes.climb(self._bench(), climbs, outputs, row[part], logs[part], values[part])
 
-        in_threads(climb, len(logs), size * self._cost)
+        in_threads(climb, -(-len(logs) // WIDTH), WIDTH * size * self._cost)
         return logs.reshape(starts.shape), values.reshape(batch, each)
 
     def best(self, outputs: Array, starts: Array, tolerance: float) -> Array:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from numba import config
 
-_WORTH_A_THREAD = 2e6
+_WORTH_A_THREAD = 5e5
 
 
 def in_threads(work: Callable[[slice], object], length: int, cost_each: float) -> None:
@@ -15,7 +15,8 @@ def in_threads(work: Callable[[slice], object], length: int, cost_each: float) -
     `cost_each` is a rough count of operations. The threads last for one call, which keeps
     forking and concurrent callers safe.
     """
-    count = int(min(config.NUMBA_NUM_THREADS, length, length * cost_each / _WORTH_A_THREAD))
+    most = config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    count = int(min(most, length, length * cost_each / _WORTH_A_THREAD))
     if count <= 1:
         work(slice(0, length))
         return

@@ -23,17 +23,18 @@ type Lanes = Any
 
 # Compiled functions work in arrays that Python allocated, so they need no reference counts,
 # which at ten sites would cost more than the algebra.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
+_UNWRAPPED: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 entry = njit(cache=True, nogil=True, **_OPTIONS)
-"""Compiles a function that Python calls."""
-inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+"""Compiles a function that Python calls. Its cache does not see edits to other files."""
+inner = njit(**_UNWRAPPED)
 """Compiles a function that only compiled code calls."""
-inlined = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+inlined = njit(forceinline=True, **_UNWRAPPED)
 
 
 def plain(values: Any) -> Array:
     """The values as the one kind of array that the entries are compiled for."""
-    return np.require(values, float, "CWE")
+    return np.require(values, float, ["C", "W", "E"])
 
 
 def lane_zeros(*shape: int) -> Array:
@@ -66,8 +67,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-@intrinsic
-def as_lanes(_: Any, array: Any) -> Any:
+def _view_as_lanes(_: Any, array: Any) -> Any:
     """A contiguous array (..., WIDTH) of floats, seen as an array (...) of lanes."""
     if array.layout != "C" or array.dtype != types.float64:
         return None
@@ -87,6 +87,9 @@ def as_lanes(_: Any, array: Any) -> Any:
         return view._getvalue()
 
     return seen(array), build
+
+
+as_lanes: Any = intrinsic(_view_as_lanes)
 
 
 def _elementwise(emit: Callable[..., Any], widen: bool = False) -> Any:
@@ -125,7 +128,7 @@ def _library(name: str) -> Any:
 def _define(instruction: str, *operators: Any) -> None:
     apply = _elementwise(lambda b, x, y: getattr(b, instruction)(x, y, flags=["contract"]))
     for each in operators:
-        overload(each, jit_options={"forceinline": True, **_OPTIONS})(
+        overload(each, jit_options=_OPTIONS | {"forceinline": True})(
             lambda x, y: (lambda x, y: apply((x, y))) if _LANES in (x, y) else None
         )
 
