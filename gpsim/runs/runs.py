@@ -182,6 +182,7 @@ class Runs:
                 f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
                 f"the new ones have {listed(more.inputs)} and {more.output!r}."
             )
+        self._warn_of_copies(more)
         if self._values is None or more._values is None:
             statistics = {
                 name: np.r_[getattr(self, name), getattr(more, name)]
@@ -203,6 +204,19 @@ class Runs:
                 frame, inputs=self.inputs, output=self.output, replication=label
             )
         return replace(joined, notes=tuple(dict.fromkeys(self.notes + more.notes + joined.notes)))
+
+    def _warn_of_copies(self, more: "Runs") -> None:
+        if self._values is None or more._values is None:
+            return
+        # Whole numbers repeat by chance, and a deterministic simulator repeats itself.
+        noisy = (self.variance > 0)[self._site_of_run] & (self._values * 1000 % 1 != 0)
+        copies = np.isin(more._values, self._values[noisy])
+        if copies.sum() > max(1, len(copies) / 10) and len(np.unique(self._values)) > 0.9 * len(noisy):
+            warn(
+                f"{copies.sum():,} of the {len(copies):,} new runs equal earlier ones to the last "
+                "digit. Copies would make the intervals too narrow: use new seeds, as "
+                "gpsim.simulate(..., extend=runs) does."
+            )
 
     def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The table, with categorical inputs still categorical and whole numbers still whole."""

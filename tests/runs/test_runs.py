@@ -117,3 +117,9 @@ def test_notebook_views_escape_names():
     for shown in (runs, gpsim.Polynomial(1).fit(runs)):
         assert "&lt;b&gt;" in shown._repr_html_()
         assert "<b>" not in shown._repr_html_()
+
+
+def test_extending_with_the_same_seed_warns():
+    runs = gpsim.simulators.mm1_wait().runs([0.3, 0.6], replications=3, rng=0)
+    with pytest.warns(gpsim.FitWarning, match="6 of the 6 new runs equal earlier ones"):
+        runs.extend(runs)

@@ -113,7 +113,7 @@ def sample(
 
 
 def _parameter(name: str, prior: Prior, given: Any, dimensions: int) -> Any:
-    dims, shape = ("input", (dimensions,)) if name in PER_INPUT else (None, ())
+    dims, shape = (("input",), (dimensions,)) if name in PER_INPUT else (None, ())
     if is_distribution(given):
         variable = given if given.ndim else change_dist_size(given, shape)
         return pm.modelcontext(None).register_rv(
