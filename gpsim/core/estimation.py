@@ -145,7 +145,8 @@ class Estimator:
         known = noise is not None and not scale_noise
         if noise is not None and known:
             spread += np.median(noise.diagonal() if noise.ndim == 2 else noise)
-        unit = max(np.sqrt(spread), 1e-9 * abs(outputs.mean())) or 1.0
+        size = abs(outputs.mean())
+        unit = (max(np.sqrt(spread), 1e-9 * size) if known or np.ptp(outputs) else size) or 1.0
         if noise is not None:
             ratios = (1e-6, 1 / LEAST_VARIANCE) if known else (1e-12, 1e6)
             noise = noise / unit**2 if known else noise

@@ -135,6 +135,12 @@ class KrigingFit(Fit):
                 f"The length scale of {listed(names[long].tolist())} is at its upper bound: "
                 "the effect is nearly straight, or absent.",
             )
+        if self._mean_noise is None and JITTER * estimate.variance > 1e-4 * self.runs.mean.var():
+            doubts.append(
+                "The site means are too rough for this kernel, so its jitter is standing in for "
+                "noise and the estimate jumps at the sites. Use StochasticKriging, or a rougher "
+                'kernel such as "matern32".'
+            )
         doubts += dropped_terms(self._trend, self._space)
         if not self._estimator.exact:
             notes += (

@@ -93,6 +93,13 @@ def test_rounding_leaves_intervals_their_width_in_a_dense_design(approximate):
     np.testing.assert_allclose(fit.predict(x[:800]).estimate, y[:800], atol=1e-6)
 
 
+def test_interpolating_dense_noise_warns_that_the_jitter_took_it():
+    x = np.linspace(0, 1, 100)
+    runs = gpsim.Runs.from_arrays(x, x + np.random.default_rng(0).normal(0, 0.02, 100))
+    with pytest.warns(gpsim.FitWarning, match="jitter is standing in for noise"):
+        gpsim.Kriging().fit(runs)
+
+
 def test_length_scales_are_those_of_fresh_fits():
     fit, other = gpsim.Kriging().fit(RUNS), gpsim.Kriging().fit(gpsim.Runs.from_arrays(X, Y[:, :2]))
     expected = [fit.parameters.length_scale, other.parameters.length_scale]
