@@ -3,13 +3,14 @@
 A Python callback would double the cost of a small density, and keep the chains on one core.
 """
 
+from math import cosh, log, sinh
 from typing import Any
 
 import numpy as np
 from numba import carray, cfunc, types
 
 from gpsim.core.arrays import Array
-from gpsim.core.posterior.density import Data, log_posterior
+from gpsim.core.posterior.density import POWER, Data, log_posterior
 from gpsim.core.posterior.field import compiled
 
 _DOUBLES = types.CPointer(types.float64)
@@ -46,20 +47,39 @@ def _unpacked(buffer: Array) -> tuple[Array, Data]:
     )
 
 
+@compiled
+def _stretched(position: Array, prior: Array) -> tuple[Array, int]:
+    """The free parameters at the sampler's position, and where the power is among them, or −1.
+
+    The power's logit is the sinh of what the sampler moves. That shortens its flat tails, in
+    which the chains would otherwise linger.
+    """
+    free, at = position.copy(), -1
+    if prior[1, POWER] > 0:
+        at = np.count_nonzero(prior[1, :POWER])
+        free[at] = sinh(position[at])
+    return free, at
+
+
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES), cache=True)
-def density(size: int, free: Any, gradient: Any, value: Any, buffer: Any) -> int:
+def density(size: int, position: Any, gradient: Any, value: Any, buffer: Any) -> int:
     prior, data = _unpacked(carray(buffer, int(buffer[0])))
-    value[0], found = log_posterior(carray(free, int(size)), prior, data, np.bool_(False))
-    check = value[0]
+    free, at = _stretched(carray(position, int(size)), prior)
+    value[0], found = log_posterior(free, prior, data, np.bool_(False))
+    if at >= 0:
+        slope = cosh(position[at])
+        value[0] += log(slope)
+        found[at] = found[at] * slope + free[at] / slope
     for i in range(len(found)):
         gradient[i] = found[i]
-        check += found[i]
-    return 0 if np.isfinite(check) else _RECOVERABLE
+    return 0 if np.isfinite(value[0] + found.sum()) else _RECOVERABLE
 
 
 @cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES), cache=True)
-def record(size: int, _: int, free: Any, draw: Any, buffer: Any) -> int:
-    """A draw is stored as it is."""
-    for i in range(size):
+def record(size: int, _: int, position: Any, draw: Any, buffer: Any) -> int:
+    """What is stored of a draw: the free parameters."""
+    prior = _unpacked(carray(buffer, int(buffer[0])))[0]
+    free = _stretched(carray(position, int(size)), prior)[0]
+    for i in range(len(free)):
         draw[i] = free[i]
     return 0

@@ -17,7 +17,7 @@ SCALARS = ("amplitude", "smoothness", "power", "noise_exponent", "noise_amplitud
 PER_INPUT = ("length_scale", "warp", "noise_length_scale")
 """A parameter vector holds SCALARS, then PER_INPUT, then each site's log noise variance."""
 
-_AMPLITUDE, _SMOOTHNESS, _POWER, _EXPONENT, _NOISE_AMPLITUDE, _FIRST = range(6)
+_AMPLITUDE, _SMOOTHNESS, POWER, _EXPONENT, _NOISE_AMPLITUDE, _FIRST = range(6)
 
 
 class Data(NamedTuple):
@@ -58,7 +58,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
     kernel, exponent, standardize, floor, offset, level, level_sd, site_sd = data.constants
     d, n = data.sites.shape
     scales, warps, noise_scales, noises = _FIRST, _FIRST + d, _FIRST + 2 * d, _FIRST + 3 * d
-    smoothness, share = _logistic(parameters[_SMOOTHNESS]), _logistic(parameters[_POWER])
+    smoothness, share = _logistic(parameters[_SMOOTHNESS]), _logistic(parameters[POWER])
     power = max(share, LEAST_POWER)
     total, gradient = 0.0, np.zeros(len(parameters))
 
@@ -147,7 +147,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
                 gradient[_EXPONENT] -= by_field[i - a] * data.log_size[i]
                 by_power += 2 * by_field[i - a] * data.log_size[i]
 
-    gradient[_POWER] = by_power * share * (1 - share) * (share > LEAST_POWER)
+    gradient[POWER] = by_power * share * (1 - share) * (share > LEAST_POWER)
     return total, gradient
 
 

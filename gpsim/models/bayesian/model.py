@@ -161,8 +161,9 @@ class BayesianKriging(Model):
         draws = sample(posterior, self.chains, self.draws, self.tune, self.target_accept, rng)
         doubts = convergence.doubts(draws)
         if doubts and self.chains * self.draws >= 1000:  # Short runs were asked to be quick.
-            careful = 1 - (1 - self.target_accept) / 5
-            draws = sample(posterior, self.chains, self.draws, 3 * self.tune, careful, rng)
+            careful = 1 - (1 - self.target_accept) / 3
+            longer = sample(posterior, self.chains, 3 * self.draws, 2 * self.tune, careful, rng)
+            draws = {name: values[:, ::3].copy() for name, values in longer.items()}
             doubts = convergence.doubts(draws)
         return draws, doubts
 
