@@ -23,7 +23,7 @@ def run(study: Study, problems: list[str] | None = None) -> xr.Dataset:
     names = problems or (list(CASES)[::5] if study.quick else list(CASES))
     by_problem = [score(study, name, methods(CASES[name], peers), 100) for name in names]
     scores = xr.concat(by_problem, "problem", join="outer", data_vars="all")
-    scores = scores.reindex({"method": list(methods(CASES["M/M/1 mean, 5 sites"], peers))})
+    scores = scores.reindex({"metamodel": list(methods(CASES["M/M/1 mean, 5 sites"], peers))})
     study.data("calibration", scores.drop_vars(["failure", "warning"]))
 
     mean = scores[["coverage", "width", "squared_error", "interval_score"]].mean(
@@ -31,9 +31,12 @@ def run(study: Study, problems: list[str] | None = None) -> xr.Dataset:
     )
     study.table("calibration-scoreboard", scoreboard(scores, list(peers)))
     study.table("calibration-checks", checks(scores))
-    for name, values in mean.drop_sel({"method": SHAPED}).items():
-        study.table(f"calibration-{str(name).replace('_', '-')}", values.to_pandas().reset_index())
-    study.figure("calibration-coverage", plot(mean.coverage.drop_sel({"method": SHAPED})))
+    for name, values in mean.drop_sel(metamodel=SHAPED).items():
+        study.table(
+            f"calibration-{str(name).replace('_', '-')}",
+            values.to_pandas().reset_index(names="Problem"),
+        )
+    study.figure("calibration-coverage", plot(mean.coverage.drop_sel(metamodel=SHAPED)))
     return scores
 
 
@@ -68,7 +71,7 @@ def with_shape(
 def scoreboard(scores: xr.Dataset, peers: list[str]) -> pd.DataFrame:
     rows, ratios = [], {}
     for name in scores.problem.to_numpy().tolist():
-        own = scores.sel({"problem": name, "method": DEFAULT})
+        own = scores.sel(problem=name, metamodel=DEFAULT)
         row = {
             "Problem": name,
             "Sites × runs": f"{CASES[name].sites} × {CASES[name].replications}",
@@ -76,9 +79,9 @@ def scoreboard(scores: xr.Dataset, peers: list[str]) -> pd.DataFrame:
             "Score": own.interval_score.mean().item(),
         }
         if peers:
-            theirs = scores.sel({"problem": name, "method": peers})
-            label = theirs.interval_score.mean("macro_replication").idxmin("method").item()
-            best = theirs.sel({"method": label})
+            theirs = scores.sel(problem=name, metamodel=peers)
+            label = theirs.interval_score.mean("macro_replication").idxmin("metamodel").item()
+            best = theirs.sel(metamodel=label)
             ratios[name] = row["Score"] / best.interval_score.mean().item()
             # The delta method, on pairs from the same runs.
             paired = own.interval_score - ratios[name] * best.interval_score
@@ -104,7 +107,7 @@ def scoreboard(scores: xr.Dataset, peers: list[str]) -> pd.DataFrame:
 def checks(scores: xr.Dataset) -> pd.DataFrame:
     rows = []
     for name in scores.problem.to_numpy().tolist():
-        own, shaped = (scores.sel({"problem": name, "method": m}) for m in (DEFAULT, SHAPED))
+        own, shaped = (scores.sel(problem=name, metamodel=m) for m in (DEFAULT, SHAPED))
         row = {
             "Problem": name,
             "Coverage of a run": with_error(own.run_coverage),

@@ -29,7 +29,7 @@ def run(study: Study) -> xr.Dataset:
     names = list(CASES)[:1] if study.quick else list(CASES)
     scores = xr.concat([score(study, name, VARIANTS, 30) for name in names], "problem")
     mean = scores[["coverage", "interval_score"]].mean("macro_replication")
-    ratio = mean.interval_score / mean.interval_score.sel({"method": FULL}, drop=True)
+    ratio = mean.interval_score / mean.interval_score.sel(metamodel=FULL, drop=True)
     table = {
         "Switched off": list(VARIANTS),
         "Mean coverage": mean.coverage.mean("problem"),

@@ -27,7 +27,7 @@ type _Row = dict[str, Any]
 
 _BLANK: _Row = dict.fromkeys(("coverage", "width", "squared_error", "interval_score"), np.nan)
 _BLANK |= {"failure": "", "warning": ""}
-_DIMS = ("method", "macro_replication")
+_DIMS = ("metamodel", "macro_replication")  # Not "method": xarray's sel has that keyword.
 _RECORDING = threading.RLock()  # Python records warnings for a whole process, not for a thread.
 
 
@@ -67,12 +67,11 @@ def coverage(
 
     Returns
     -------
-    Dataset over `method` and `macro_replication`
+    Dataset over `metamodel` and `macro_replication`
         `coverage`, `width`, `squared_error` and `interval_score`, each averaged over the points.
         `failure` and `warning` hold what a method raised or warned of, and are otherwise empty.
         A failure leaves NaN scores, and one `FitWarning` a method gives the counts. Any scalar
-        variable that a function adds to its Dataset is kept under its name. Select a method with
-        `.sel({"method": label})`: as a keyword, `method` means something else to xarray.
+        variable that a function adds to its Dataset is kept under its name.
     """
     if not isinstance(problem, Problem):
         raise DataError(f"problem must be a gpsim.simulators.Problem; got {problem!r}.")
@@ -206,7 +205,7 @@ def _plain(column: pd.Series) -> Array:
 def _report(scores: xr.Dataset) -> None:
     events = {"failure": "failed, and has NaN scores,", "warning": "warned"}
     for label, *texts in zip(
-        scores.method.values, *(scores[n].values for n in events), strict=True
+        scores.metamodel.values, *(scores[n].values for n in events), strict=True
     ):
         counts = [
             f"{label} {event} in {len(said)} of {len(text)} macro-replications. First: {said[0]}"

@@ -36,7 +36,7 @@ def test_exact_intervals_cover_as_they_claim(of):
 
 def test_scores_follow_their_definitions():
     methods = {"off": lambda runs, x, rng: around(2 * x.x + [0, 3])}
-    scores = gpsim.coverage(LINE, methods, points=[0.2, 0.6], **SMALL).isel(method=0)
+    scores = gpsim.coverage(LINE, methods, points=[0.2, 0.6], **SMALL).isel(metamodel=0)
     expected = {"coverage": 0.5, "width": 2, "squared_error": 4.5, "interval_score": 22}
     assert {name: scores[name].mean().item() for name in expected} == pytest.approx(expected)
 
@@ -56,12 +56,12 @@ def test_failures_and_warnings_are_counted(tmp_path):
     methods = {"moody": moody, "line": gpsim.Polynomial(1)}
     with pytest.warns(gpsim.FitWarning) as caught:
         scores = gpsim.coverage(LINE, methods, **SMALL | {"macro_replications": 20})
-    mine = scores.sel({"method": "moody"})
+    mine = scores.sel(metamodel="moody")
     failed, warned = mine.failure.str.contains("no luck"), mine.warning == "too much luck"
     assert (failed == mine.coverage.isnull()).all() and (warned == (mine.luck > 0.6)).all()
     assert f"NaN scores, in {failed.sum().item()} of 20" in str(caught[0].message)
     assert f"warned in {warned.sum().item()} of 20" in str(caught[0].message)
-    assert scores.coverage.sel({"method": "line"}).notnull().all()
+    assert scores.coverage.sel(metamodel="line").notnull().all()
     scores.to_netcdf(tmp_path / "scores.nc", engine="h5netcdf")
     assert xr.load_dataset(tmp_path / "scores.nc").equals(scores)
 

@@ -21,7 +21,7 @@ def test_scoreboard(tmp_path, monkeypatch):
     scores = calibration.run(Study(tmp_path, quick=True), ["M/M/1 mean, 5 sites", "Quartic"])
     queue = scores.interval_score.sel(problem="M/M/1 mean, 5 sites").mean("macro_replication")
     assert queue.loc["gpsim.fit"] < queue.loc["peer"]
-    assert scores.coverage.sel({"method": "gpsim.fit"}).mean() > 0.7
+    assert scores.coverage.sel(metamodel="gpsim.fit").mean() > 0.7
     assert "Geometric mean" in (tmp_path / "calibration-scoreboard.md").read_text("utf-8")
 
 
