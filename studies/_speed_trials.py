@@ -89,7 +89,9 @@ def prediction(sites: int, count: int, seed: int) -> list[Row]:
     return [{"library": name, "ms": 1000 * _best_time(work, 1)} for name, work in works.items()]
 
 
-def at_scale(sites: int, runs: int, count: int, approximate: bool, seed: int) -> list[Row]:
+def at_scale(
+    sites: int, runs: int, count: int, kernel: str, approximate: bool, seed: int
+) -> list[Row]:
     """Stochastic kriging in six inputs, with its accuracy and the process's peak memory."""
     rng = np.random.default_rng(seed)
     few = gpsim.Runs.from_arrays(*_experiment(9, 6, 3, rng))
@@ -99,14 +101,14 @@ def at_scale(sites: int, runs: int, count: int, approximate: bool, seed: int) ->
     times = [time.perf_counter()]
     grouped = gpsim.Runs.from_arrays(x, y)
     times.append(time.perf_counter())
-    fit = gpsim.StochasticKriging(approximate=approximate).fit(grouped)
+    fit = gpsim.StochasticKriging(kernel, approximate=approximate).fit(grouped)
     times.append(time.perf_counter())
     found = fit.predict(points)
     times.append(time.perf_counter())
     memory, checked = _peak_megabytes(), points[:10_000]
     found, truth = found.isel(point=slice(len(checked))), _truth(checked)
     return [
-        {"sites": f"{sites:,}", "runs": f"{y.size:,}", "points": f"{count:,}"}
+        {"sites": f"{sites:,}", "runs": f"{y.size:,}", "points": f"{count:,}", "kernel": kernel}
         | {"algebra": "approximate" if "approximate" in " ".join(fit.notes) else "exact"}
         | dict(zip(["group, s", "fit, s", "predict, s"], np.diff(times), strict=True))
         | {"peak MB": memory, "RMSE": _rmse(found.estimate.to_numpy(), checked)}

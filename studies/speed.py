@@ -52,14 +52,14 @@ def prediction(study: Study) -> pd.DataFrame:
 def scale(study: Study) -> pd.DataFrame:
     """More runs, more points and more sites; and the approximation beside the exact fit."""
     sizes = [
-        (200, 10, 100_000, False),
-        (200, 5000, 100_000, False),
-        (200, 10, 1_000_000, False),
-        (2000, 5, 10_000, False),
-        (2000, 5, 10_000, True),
-        (20_000, 5, 10_000, False),
+        (200, runs, points, "gaussian", False)
+        for runs, points in [(10, 100_000), (5000, 100_000), (10, 1_000_000)]
+    ] + [
+        (sites, 5, 10_000, kernel, approximate)
+        for kernel in ("gaussian", "matern52")
+        for sites, approximate in [(2000, False), (2000, True), (20_000, True)]
     ]
-    sizes = [(300, 3, 1000, True)] if study.quick else sizes
+    sizes = [(300, 3, 1000, "matern52", True)] if study.quick else sizes
     return pd.concat([_alone(2, trials.at_scale, [(*size, study.seed)]) for size in sizes])
 
 

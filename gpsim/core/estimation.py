@@ -16,6 +16,7 @@ MOST_LANE_SITES = 256
 """Past this, eight factorisations at once outgrow the cache and LAPACK is faster."""
 
 _LONGEST = 20.0
+_FEW_SITES = 100  # Up to here, climbs are cheap enough to be spent freely.
 _PILOT_SITES = 128
 _GRID_POINTS = 96
 
@@ -76,10 +77,11 @@ class Estimator:
         search, unit = self._search(outputs, scale_noise)
         standard, dimensions = (outputs - outputs.mean()) / unit, self.sites.shape[1]
         if self._in_lanes:
-            regions = 8 if len(outputs) > 100 else min(8 + 8 * dimensions, 32)
-            starts = search.starts(standard[None], regions, 8)
-            logs = search.best(standard[None], starts, 1e-3)
-            logs = search.best(standard[None], logs[None], 1e-8)[0]
+            few = len(outputs) <= _FEW_SITES
+            starts = search.starts(standard[None], min(8 + 8 * dimensions, 32) if few else 8, 8)
+            logs = search.best(standard[None], starts, 1e-3)[0]
+            if few:
+                logs = search.best(standard[None], logs[None, None], 1e-8)[0]
             value, variance = (each[0] for each in search.solve(standard[None], logs[None])[:2])
         else:
             logs = self._pilot(search, standard)
@@ -114,7 +116,7 @@ class Estimator:
             return lambda points: np.concatenate([mean(points) for mean in means]), length_scale
 
         logs = np.empty((len(outputs), len(warm)))
-        regions = 1 if len(self.sites) > 100 else min(len(warm), 3)
+        regions = 1 if len(self.sites) > _FEW_SITES else min(len(warm), 3)
         for part in chunks(len(outputs), _GRID_POINTS):
             starts = search.starts(standard[part], regions, _GRID_POINTS // regions)
             if len(warm) > 1:  # For one parameter, the grid is fine enough to need no help.
