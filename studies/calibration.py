@@ -34,7 +34,7 @@ def run(study: Study, problems: list[str] | None = None) -> xr.Dataset:
     for name, values in mean.drop_sel(metamodel=SHAPED).items():
         study.table(
             f"calibration-{str(name).replace('_', '-')}",
-            values.to_pandas().reset_index(names="Problem"),
+            pd.DataFrame(values.to_pandas()).reset_index(names="Problem"),
         )
     study.figure("calibration-coverage", plot(mean.coverage.drop_sel(metamodel=SHAPED)))
     return scores

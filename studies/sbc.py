@@ -29,7 +29,7 @@ LINKS = {"smoothness": expit, "warp": np.asarray}
 
 def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
     """Parameters from the prior, and runs from them, as the manual describes the model."""
-    true = {name: float(LINKS.get(name, np.exp)(rng.normal(*p))) for name, p in PRIORS.items()}  # type: ignore[operator]
+    true = {name: float(LINKS.get(name, np.exp)(rng.normal(*p))) for name, p in PRIORS.items()}
     x = np.r_[np.linspace(0, 1, SITES), POINT]
     bent = np.log1p(np.expm1(true["warp"]) * x) / true["warp"]
     distance = np.abs(bent[:, None] - bent)

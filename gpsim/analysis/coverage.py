@@ -19,7 +19,8 @@ from gpsim.design.execution import as_executor, described, execute
 from gpsim.errors import DataError, check_choice, check_count, check_prob, warn
 from gpsim.models.fit import Model
 from gpsim.models.results import seeded
-from gpsim.runs.runs import Points, Runs
+from gpsim.runs import Runs
+from gpsim.runs.tables import Points
 from gpsim.simulators import Problem
 
 type Method = Model | Callable[[Runs, pd.DataFrame, np.random.Generator], xr.Dataset]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 import xarray as xr
 
-from gpsim.runs.runs import unused_name
+from gpsim.runs.tables import unused_name
 
 # Where a cell can start, in any locale, and the signs that make a spreadsheet compute it.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")

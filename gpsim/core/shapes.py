@@ -78,7 +78,7 @@ def ordered(points: Array, signs: Array) -> Iterator[Inequalities]:
 
     Equation (4) of Kleijnen and van Beers (2009). Columns with a sign of 0 must be equal.
     """
-    for column in np.flatnonzero(signs):
+    for column in np.flatnonzero(signs).tolist():
         yield Lines.among(points, column).rising(signs[column])
     if np.count_nonzero(signs) > 1 and len(points) <= _MOST_COMPARED:
         below = np.ones((len(points),) * 2, bool)

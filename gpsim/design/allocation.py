@@ -15,8 +15,8 @@ from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.stochastic import StochasticKriging
 from gpsim.models.variogram import VariogramKriging
-from gpsim.runs.runs import Points, unused_name
 from gpsim.runs.space import Space
+from gpsim.runs.tables import Points, unused_name
 
 _MOST_CANDIDATES = 2000
 _MOST_BUDGET = 10**12

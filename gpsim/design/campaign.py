@@ -14,7 +14,8 @@ from gpsim.design.experiment import Experiment
 from gpsim.design.region import Axis, Region, distinct
 from gpsim.errors import DataError
 from gpsim.models.fit import Fit
-from gpsim.runs.runs import Runs, unused_name
+from gpsim.runs import Runs
+from gpsim.runs.tables import unused_name
 
 
 @dataclass

@@ -12,7 +12,7 @@ from gpsim.errors import FitWarning, check_choice, check_count
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.results import coordinates
 from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
-from gpsim.runs.runs import Points
+from gpsim.runs.tables import Points
 
 type Variance = Literal["classic", "bootstrap", "conditional"]
 

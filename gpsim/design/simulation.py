@@ -15,7 +15,8 @@ from gpsim.core.arrays import Array, Seed
 from gpsim.design.experiment import Experiment, Simulator
 from gpsim.design.journal import site_key
 from gpsim.errors import DataError, listed
-from gpsim.runs.runs import Points, Runs, unused_name
+from gpsim.runs import Runs
+from gpsim.runs.tables import Points, unused_name
 from gpsim.simulators import Problem
 from gpsim.simulators.plans import planned
 

@@ -19,7 +19,8 @@ from gpsim.errors import DataError, FitWarning, check_choice, check_count, warn
 from gpsim.models.fit import Fit, Model, check_fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.results import seeded
-from gpsim.runs.runs import Runs, unused_name
+from gpsim.runs import Runs
+from gpsim.runs.tables import unused_name
 
 _PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
 _SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.

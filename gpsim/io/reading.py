@@ -12,8 +12,9 @@ from gpsim.errors import DataError, check_count, listed, warn
 from gpsim.io import doubts, selection
 from gpsim.io.layouts import SPREADS, Layout, layout_of
 from gpsim.io.table import Table
+from gpsim.runs import Runs
 from gpsim.runs.columns import require_finite, rows
-from gpsim.runs.runs import Runs, unused_name
+from gpsim.runs.tables import unused_name
 
 _DROP = "Correct them, or drop those runs with drop_missing=True."
 

@@ -11,7 +11,7 @@ from gpsim.core.kernels import JITTER
 from gpsim.errors import DataError, check_choice, check_count, warn
 from gpsim.models.results import draws_dataset, seeded
 from gpsim.models.shapes import Check, Shape, Where, shape_check
-from gpsim.runs.runs import Points
+from gpsim.runs.tables import Points
 
 if TYPE_CHECKING:
     from gpsim.models.fit import Fit

@@ -17,8 +17,9 @@ from gpsim.errors import DataError, check_choice, check_prob, listed, warn
 from gpsim.models.drawing import Sampler, draw
 from gpsim.models.results import coordinates, interval_dataset, seeded
 from gpsim.models.shapes import Shape, Where
-from gpsim.runs.runs import Points, Runs
+from gpsim.runs import Runs
 from gpsim.runs.space import Space
+from gpsim.runs.tables import Points
 
 MOST_JOINT_POINTS = 5000
 

@@ -24,8 +24,8 @@ from gpsim.models.kriging import Kriging, KrigingFit
 from gpsim.models.polynomial import Polynomial, PolynomialFit
 from gpsim.models.stochastic import StochasticFit, StochasticKriging
 from gpsim.models.variogram import VariogramFit, VariogramKriging
+from gpsim.runs import Runs
 from gpsim.runs.columns import Input
-from gpsim.runs.runs import Runs
 
 FORMAT_VERSION = 1
 

@@ -18,8 +18,9 @@ from gpsim.models.fit import Fit, Model, normal_left_out
 from gpsim.models.noise import estimate_noise, noise_surface
 from gpsim.models.results import coordinates
 from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, dropped_terms
-from gpsim.runs.runs import Points, Runs
+from gpsim.runs import Runs
 from gpsim.runs.space import Space
+from gpsim.runs.tables import Points
 
 _MOST_SITES = 2000
 _MOST_REFITTING = 500**4  # Each site left out costs a factorisation of its own.

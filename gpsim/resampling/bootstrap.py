@@ -10,7 +10,7 @@ from gpsim.models.drawing import Sampler, draw, in_chunks
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.shapes import Shape, Where
 from gpsim.resampling.means import resampled_means
-from gpsim.runs.runs import Points
+from gpsim.runs.tables import Points
 
 
 def bootstrap(

@@ -13,7 +13,7 @@ from gpsim.models.drawing import Sampler, draw, in_chunks
 from gpsim.models.fit import Fit, check_fit, jointly
 from gpsim.models.kriging import KrigingFit
 from gpsim.models.shapes import Shape, Where
-from gpsim.runs.runs import Points
+from gpsim.runs.tables import Points
 
 
 def conditional_simulation(

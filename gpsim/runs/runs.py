@@ -1,20 +1,18 @@
 """Simulation runs, validated once and grouped into sites."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from gpsim.core.arrays import Array
-from gpsim.errors import DataError, listed, unknown_name, warn
-from gpsim.runs.columns import Input, numbers, require_finite, rows, snapped
-
-type Points = ArrayLike | Mapping[str, Any] | pd.DataFrame
-"""Input settings: an array (P,) or (P, d), a mapping from names to values, or a DataFrame."""
+from gpsim.errors import DataError, listed, warn
+from gpsim.runs.columns import Input, numbers, require_finite, rows
+from gpsim.runs.grouping import group, pool, stream_labels
+from gpsim.runs.tables import Points, as_frame, check_roles, unused_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +94,7 @@ class Runs:
         """
         inputs = [inputs] if isinstance(inputs, str) else list(inputs)
         paired = [] if replication is None else [replication]
-        _check_roles(frame, [*inputs, output, *paired])
+        check_roles(frame, [*inputs, output, *paired])
         values = numbers(str(output), frame[output])
         notes, usable = [], np.isfinite(values)
         if drop_missing and not usable.all():
@@ -106,11 +104,11 @@ class Runs:
         remedy = "Correct them, or drop those runs with drop_missing=True."
         require_finite(str(output), values, frame.index, remedy)
 
-        described, sites, site = _group(frame[inputs], notes)
-        streams = None if replication is None else _streams(frame[replication], site)
+        described, sites, site = group(frame[inputs], notes)
+        streams = None if replication is None else stream_labels(frame[replication], site)
         order = np.lexsort((values if streams is None else pd.factorize(streams, True)[0], site))
         values = values[order]
-        summary = _pool(site[order], values, np.zeros(len(values)), np.ones(len(values), int))
+        summary = pool(site[order], values, np.zeros(len(values)), np.ones(len(values), int))
         streams, label = (None, None) if streams is None else (streams[order], str(replication))
         return cls(described, sites, str(output), *summary, values, streams, label, tuple(notes))
 
@@ -142,9 +140,9 @@ class Runs:
                 "used. Give known variances as StochasticKriging(noise=...)."
             )
             warn(notes[0])
-        described, sites, site = _group(frame, notes)
+        described, sites, site = group(frame, notes)
         order = np.lexsort((means, site))
-        summary = _pool(site[order], means[order], variances[order], counts[order].astype(int))
+        summary = pool(site[order], means[order], variances[order], counts[order].astype(int))
         return cls(described, sites, unused_name(output, frame), *summary, notes=tuple(notes))
 
     @property
@@ -208,10 +206,12 @@ class Runs:
     def _warn_of_copies(self, more: "Runs") -> None:
         if self._values is None or more._values is None:
             return
-        # Whole numbers repeat by chance, and a deterministic simulator repeats itself.
+        # Rounded outputs repeat by chance, and a deterministic simulator repeats itself.
         noisy = (self.variance > 0)[self._site_of_run] & (self._values * 1000 % 1 != 0)
         copies = np.isin(more._values, self._values[noisy])
-        if copies.sum() > max(1, len(copies) / 10) and len(np.unique(self._values)) > 0.9 * len(noisy):
+        if copies.sum() > max(1, len(copies) / 10) and len(np.unique(self._values)) > 0.9 * len(
+            noisy
+        ):
             warn(
                 f"{copies.sum():,} of the {len(copies):,} new runs equal earlier ones to the last "
                 "digit. Copies would make the intervals too narrow: use new seeds, as "
@@ -267,69 +267,6 @@ class Runs:
         )
 
 
-def as_frame(x: Points, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """Input settings as a table. Columns of a bare array take `names`, or x, x1, x2 and so on."""
-    if isinstance(x, pd.Series):
-        if names is not None and set(x.index) & set(names):
-            x = x.to_dict()  # One row of a table.
-        elif isinstance(x.name, str):
-            x = x.to_frame()
-    if isinstance(x, pd.DataFrame):
-        _check_roles(x, list(x))
-        return x.rename(columns=str)
-    if isinstance(x, Mapping):
-        columns = {str(name): pd.Series(_flat(name, values)) for name, values in x.items()}
-        lengths = {len(column) for column in columns.values()} - {1}
-        if len(lengths) > 1:
-            sizes = ", ".join(f"{name!r} has {len(column)}" for name, column in columns.items())
-            raise DataError(f"Each input needs one value or the same number of them, but {sizes}.")
-        length = max(lengths, default=1)
-        return pd.DataFrame(
-            {
-                name: c.array.repeat(length) if len(c) == 1 else c.array
-                for name, c in columns.items()
-            }
-        )
-    array = np.asarray(x, dtype=None if isinstance(x, np.ndarray) else object)
-    if array.ndim < 2:
-        one_point = names is not None and 1 < len(names) == array.size
-        array = array.reshape((1, -1) if one_point else (-1, 1))
-    if array.ndim > 2 or (names is not None and array.shape[1] != len(names)):
-        wanted = "inputs" if names is None else f"{len(names)}: {listed(names)}"
-        raise DataError(f"x must have shape (points, {wanted}); got {np.shape(x)}.")
-    if names is None:
-        names = ["x"] if array.shape[1] == 1 else [f"x{i + 1}" for i in range(array.shape[1])]
-    return pd.DataFrame(array, columns=list(names)).infer_objects()
-
-
-def unused_name(name: str, taken: Any) -> str:
-    """The name, with underscores added until it is not among those taken."""
-    while name in taken:
-        name += "_"
-    return name
-
-
-def _flat(name: str, values: Any) -> Any:
-    if isinstance(values, pd.Series | pd.Categorical):
-        return values
-    array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
-    if array.size not in (1, max(array.shape, default=1)):
-        raise DataError(f"Input {name!r} must be a value or a list; got shape {array.shape}.")
-    return pd.Series(array.ravel()).infer_objects()
-
-
-def _check_roles(frame: pd.DataFrame, names: list[str]) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"Expected a pandas DataFrame; got {type(frame).__name__}.")
-    for name in names:
-        if name not in list(frame):
-            raise unknown_name("column", name, frame)
-        if list(frame).count(name) > 1:
-            raise DataError(f"There are several columns called {name!r}. Rename all but one.")
-        if names.count(name) > 1:
-            raise DataError(f"Column {name!r} is given twice. Each column can have one role.")
-
-
 def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:
     array = np.asarray(values)
     if array.shape not in ((), (len(index),)):
@@ -337,50 +274,7 @@ def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:
     return numbers(name, pd.Series(np.broadcast_to(array, len(index)), index=index))
 
 
-def _group(frame: pd.DataFrame, notes: list[str]) -> tuple[tuple[Input, ...], Array, Array]:
-    """The inputs, the sorted sites (n, d) and the site of each row."""
-    if frame.shape[1] == 0:
-        raise DataError("There are no inputs. Name at least one column that was varied.")
-    if len(frame) == 0:
-        raise DataError("There are no runs.")
-    inputs, columns = [], []
-    for name in frame:
-        inputs.append(Input.of(str(name), frame[name]))
-        values = inputs[-1].encode(frame[name])
-        columns.append(snapped(values) if inputs[-1].kind == "real" else values)
-        if (columns[-1] != values).any():
-            notes.append(f"Values of {name!r} that differ only by rounding count as equal.")
-    site = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup()
-    sites = np.empty((site.max() + 1, len(columns)))
-    sites[site] = np.column_stack(columns)
-    return tuple(inputs), sites, site.to_numpy()
-
-
-def _streams(column: pd.Series, site: Array) -> Array:
-    name = str(column.name)
-    require_finite(name, np.where(column.isna(), np.nan, 0), column.index)
-    labels = column.to_numpy() if column.dtype.kind in "iuf" else column.to_numpy(str)
-    repeated = pd.DataFrame({"site": site, "label": labels}).duplicated().to_numpy()
-    if repeated.any():
-        raise DataError(
-            f"A label of {name!r} occurs twice at one site, in {rows(column.index[repeated])}. "
-            "Give each replication its own label, or name the input that tells them apart."
-        )
-    return labels
-
-
 def _next_free(labels: pd.Series) -> int:
     """A number above that of every label made for an independent run."""
     taken = labels.str.extract(r"^independent (\d+)$")[0].dropna().astype(int)
     return int(taken.max()) + 1 if len(taken) else 0
-
-
-def _pool(site: Array, mean: Array, variance: Array, count: Array) -> tuple[Array, Array, Array]:
-    """The mean, variance and count of each site, from those of groups sorted by site."""
-    first = np.flatnonzero(np.r_[True, np.diff(site) > 0])
-    total = np.add.reduceat(count, first)
-    # Offsets from a site's first run keep the variance of tied runs exactly zero.
-    offset = mean - mean[first][site]
-    shift = np.add.reduceat(count * offset, first) / total
-    squares = np.add.reduceat((count - 1) * variance + count * (offset - shift[site]) ** 2, first)
-    return mean[first] + shift, squares / np.where(total > 1, total - 1, np.nan), total

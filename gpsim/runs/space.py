@@ -9,7 +9,8 @@ import pandas as pd
 from gpsim.core.arrays import Array
 from gpsim.errors import DataError, listed, unknown_name, warn
 from gpsim.runs.columns import Input
-from gpsim.runs.runs import Points, Runs, as_frame
+from gpsim.runs.runs import Runs
+from gpsim.runs.tables import Points, as_frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gpsim.core.arrays import Array
 from gpsim.errors import DataError, listed
-from gpsim.runs.runs import Points, as_frame, unused_name
+from gpsim.runs.tables import Points, as_frame, unused_name
 
 
 def planned(

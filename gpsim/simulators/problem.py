@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from gpsim.core.arrays import Array, Seed
 from gpsim.errors import DataError, check_count, unknown_name
+from gpsim.runs import Runs
 from gpsim.runs.columns import Input
-from gpsim.runs.runs import Points, Runs, as_frame
+from gpsim.runs.tables import Points, as_frame
 from gpsim.simulators.plans import checked_range, planned
 
 

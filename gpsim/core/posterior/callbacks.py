@@ -56,7 +56,7 @@ def _stretched(position: Array, prior: Array) -> tuple[Array, int]:
     """
     free, at = position.copy(), -1
     if prior[1, POWER] > 0:
-        at = np.count_nonzero(prior[1, :POWER])
+        at = int(np.count_nonzero(prior[1, :POWER]))
         free[at] = sinh(position[at])
     return free, at
 
@@ -65,7 +65,7 @@ def _stretched(position: Array, prior: Array) -> tuple[Array, int]:
 def density(size: int, position: Any, gradient: Any, value: Any, buffer: Any) -> int:
     prior, data = _unpacked(carray(buffer, int(buffer[0])))
     free, at = _stretched(carray(position, int(size)), prior)
-    value[0], found = log_posterior(free, prior, data, np.bool_(False))
+    value[0], found = log_posterior(free, prior, data, False)
     if at >= 0:
         slope = cosh(position[at])
         value[0] += log(slope)

@@ -25,7 +25,7 @@ class Data(NamedTuple):
 
     sites: Array  # (d, n), in the unit cube
     log_size: Array  # (n,), of the site means
-    count: Array  # (n,)
+    replications: Array  # (n,)
     freedom: Array  # (n,), of the sample variances; 0 where one says nothing
     variance: Array  # (n,), the sample variances
     correlation: Array  # (n, n) of the site means' noise, or empty
@@ -96,7 +96,9 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
     slope = 2 * (1 - power) + parameters[_EXPONENT]
     for i in range(n):
         log_noise, log_size = parameters[noises + i], data.log_size[i]
-        noise_sd[i] = exp(log_noise / 2 + (power - 1) * log_size) / (sqrt(data.count[i]) * spread)
+        noise_sd[i] = exp(log_noise / 2 + (power - 1) * log_size) / (
+            sqrt(data.replications[i]) * spread
+        )
         bias[i] = noise_sd[i] ** 2 * spread * exp(-power * log_size) / 2
         value[i] = value[i] / spread + (1 - power) * bias[i]
         residual[i] = log_noise - level - slope * log_size
@@ -108,7 +110,8 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
 
     variance = exp(2 * parameters[_AMPLITUDE])
     noise_variance = exp(2 * parameters[_NOISE_AMPLITUDE])
-    independent = np.empty((0, 0))
+    # Not a literal, for which Numba would compile the field's density a second time.
+    noise_form, independent = (MATERN52 + 0 * d, 1.0), np.empty((0, 0))
     for block in range(len(data.blocks) - 1):
         a, b = data.blocks[block], data.blocks[block + 1]
         here = _part(scaled, 0, d, a, b)
@@ -136,7 +139,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
                 for i in range(a, b):
                     stray[i - a] = sqrt(site_sd**2 + 2 / (data.freedom[i] + 0.8))
             density, by_sites, by_field, _, by_variance, _ = field_density(
-                here, field, noise_variance, (np.int64(MATERN52), 1.0), 0.0,
+                here, field, noise_variance, noise_form, 0.0,
                 constant, stray, independent, 1.0 * (term == laplace),
             )  # fmt: skip
             total += density
@@ -158,7 +161,7 @@ def log_posterior(free: Array, prior: Array, data: Data, laplace: bool) -> tuple
     `prior` (2, ·) holds the mean and sd of each parameter before the log noises; one with an sd
     of 0 is fixed at its mean, and `free` leaves it out.
     """
-    parameters = np.empty(prior.shape[1] + len(data.count))
+    parameters = np.empty(prior.shape[1] + len(data.replications))
     position, log_prior, gradient = np.empty(len(free), np.int64), 0.0, np.zeros(len(free))
     taken = 0
     for i in range(len(parameters)):

@@ -1,6 +1,7 @@
 """The compiled log density of one Gaussian process at some sites, with its whole gradient."""
 
 from math import log, pi
+from typing import Any
 
 import numpy as np
 from llvmlite.binding import add_symbol
@@ -17,7 +18,7 @@ NUGGET = 1e-8
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
-def _lapack(name: str) -> types.ExternalFunction:
+def _lapack(name: str) -> Any:
     """A LAPACK routine, linked by name: Numba cannot cache code that holds an address."""
     add_symbol(f"gpsim_{name}", get_cython_function_address("scipy.linalg.cython_lapack", name))
     return types.ExternalFunction(f"gpsim_{name}", types.void(*[types.voidptr] * 5))

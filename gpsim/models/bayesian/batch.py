@@ -42,7 +42,7 @@ class Batch:
     def scale(self) -> Scale:
         if not self.estimates["standardize"]:
             return Scale.identity(len(self.chosen), -self.estimates["offset"])
-        return Scale.of(self.size, self._drawn("power"), self.estimates["floor"])
+        return Scale.of(self.size, self._drawn("power"), float(self.estimates["floor"]))
 
     @cached_property
     def bias(self) -> Array:

@@ -53,7 +53,9 @@ def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) ->
             pm.Potential("jacobian", -count * pt.log(spread))
         else:
             value += constants.offset
-        noise_sd = pt.exp(log_noise / 2 + (power - 1) * data.log_size) / (data.count**0.5 * spread)
+        noise_sd = pt.exp(log_noise / 2 + (power - 1) * data.log_size) / (
+            data.replications**0.5 * spread
+        )
         value += (1 - power) * noise_sd**2 * spread * pt.exp(-power * data.log_size) / 2
         correlation = data.correlation if data.correlation.size else np.eye(count)
 

@@ -85,12 +85,12 @@ def _in_blocks(data: Data, most: int) -> tuple[Array, Data]:
         ordered = members[np.argsort(sites[sites.std(axis=1).argmax()], kind="stable")]
         return [block for half in np.array_split(ordered, 2) for block in halved(half)]
 
-    blocks = halved(np.arange(len(data.count)))
+    blocks = halved(np.arange(len(data.replications)))
     order = np.concatenate(blocks)
     return order, Data(
         np.ascontiguousarray(data.sites[:, order]),
         data.log_size[order],
-        data.count[order],
+        data.replications[order],
         data.freedom[order],
         data.variance[order],
         data.correlation[np.ix_(order, order)] if data.correlation.size else data.correlation,

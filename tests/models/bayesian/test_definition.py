@@ -71,7 +71,9 @@ def test_fixed_parameters_predict_as_pm_gp_does(runs):
     x = np.array([0.5, 2.0, 4.7])
     with pm.Model():
         gp = pm.gp.Marginal(cov_func=1.5**2 * pm.gp.cov.Matern52(1, 3.0) + pm.gp.cov.Constant(4))
-        gp.marginal_likelihood("y", runs.sites.to_numpy(), runs.mean, _Given(np.diag(noise)), jitter=0)
+        gp.marginal_likelihood(
+            "y", runs.sites.to_numpy(), runs.mean, _Given(np.diag(noise)), jitter=0
+        )
         mean, variance = (v.eval(mode="FAST_COMPILE") for v in gp._predict_at(x[:, None], True))
     found = fit.predict(x)
     np.testing.assert_allclose(found.estimate, mean, rtol=1e-6)

@@ -1,0 +1,30 @@
+"""The manual's examples run, each page in one namespace and an empty folder."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+EXAMPLES = {
+    str(page.relative_to(ROOT)): code
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    if (code := "\n".join(BLOCK.findall(page.read_text("utf-8"))))
+}
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    (tmp_path / "example.py").write_text(EXAMPLES[page], encoding="utf-8")
+    done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_every_measured_table_is_filled():
+    empty = re.compile(r"<!-- table: (\S+) -->\s*<!-- end -->")
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    assert [name for page in pages for name in empty.findall(page.read_text("utf-8"))] == []

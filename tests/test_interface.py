@@ -1,0 +1,61 @@
+"""What is public is promised. A line of public_interface.txt may gain arguments, never lose any."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import gpsim
+import gpsim.sklearn
+from gpsim.models.bayesian.fitted import BayesianFit
+from gpsim.models.kriging import KrigingFit
+from gpsim.models.variogram import VariogramFit
+
+HERE = Path(__file__).parent
+MODULES = (gpsim, gpsim.plots, gpsim.simulators, gpsim.sklearn)
+RETURNED_ONLY = (gpsim.Fit, gpsim.Runs, gpsim.Optimum, BayesianFit, KrigingFit, VariogramFit)
+
+
+def call(function):
+    found = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in found.parameters.values()]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def described(name, value):
+    if inspect.ismodule(value):
+        return
+    if not inspect.isclass(value):
+        yield name + (call(value) if inspect.isfunction(value) else "")
+        return
+    yield name + ("" if issubclass(value, (Exception, *RETURNED_ONLY)) else call(value))
+    ours = [base for base in value.__mro__ if base.__module__.startswith("gpsim")]
+    members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}
+    for key in sorted(members):
+        member = getattr(value, key, None)
+        inherited = value is not gpsim.Fit and key in dir(gpsim.Fit) + ["model", "runs"]
+        if not key.startswith(("_", "set_")) and not (issubclass(value, gpsim.Fit) and inherited):
+            yield f"{name}.{key}" + (call(member) if inspect.isroutine(member) else "")
+
+
+def interface():
+    names = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
+    names |= {kind.__name__: kind for kind in RETURNED_ONLY[3:]}
+    return [line for name in sorted(names) for line in described(name, names[name])]
+
+
+def test_public_names_and_signatures_are_as_listed():
+    assert interface() == (HERE / "public_interface.txt").read_text("utf-8").splitlines()
+
+
+def test_the_reference_has_every_public_name():
+    reference = (HERE.parent / "docs" / "api.md").read_text("utf-8").splitlines()
+    assert [name for name in gpsim.__all__ if f"::: gpsim.{name}" not in reference] == []
+
+
+def test_studies_import_public_modules_only():
+    imported = set()
+    for path in (HERE.parent / "studies").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported |= {getattr(node, "module", None) or each.name for each in node.names}
+    assert {name for name in imported if name.startswith("gpsim")} <= {m.__name__ for m in MODULES}
