@@ -138,7 +138,7 @@ def _by_rule(fit: Fit, budget: int, candidates: Array, points: Array, weights: A
     """Equation (23): totals in proportion to √(Vᵢ Cᵢ), where Cᵢ = [Σ⁻¹ W Σ⁻¹]ᵢᵢ."""
     site = _site_of(fit, candidates)
     design = np.vstack([candidates, np.delete(fit._sites, site[site >= 0], axis=0)])
-    kernel = Kernel(fit.model.kernel, fit.model.power)
+    kernel = Kernel(fit.model.kernel, fit.model.kernel_power)
     correlation = Covariance(kernel, fit._estimates["length_scale"][None], np.ones(1))
     influence = np.linalg.solve(correlation(design, design)[0], correlation(design, points)[0])
     share = np.sqrt(fit._noise(candidates) * (influence[: len(candidates)] ** 2 @ weights))

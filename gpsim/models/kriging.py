@@ -35,7 +35,7 @@ class Kriging(Model):
     trend
         "constant" (ordinary kriging), "linear", "quadratic", or a function from an array of
         settings (P, inputs) to basis functions (P, p). A constant is always included.
-    power
+    kernel_power
         The exponent of the "power_exponential" kernel, above 0 and at most 2.
     length_scale_bounds
         The lowest and highest length scale, as fractions of each input's range. The default
@@ -47,12 +47,12 @@ class Kriging(Model):
     kernel: str = "gaussian"
     trend: str | Basis = "constant"
     _: KW_ONLY
-    power: float = 1.9
+    kernel_power: float = 1.9
     length_scale_bounds: tuple[float, float] | None = None
     approximate: bool = False
 
     def __post_init__(self) -> None:
-        check_kernel(self.kernel, self.power)
+        check_kernel(self.kernel, self.kernel_power)
         check_trend(self.trend)
         if self.approximate not in (True, False):
             raise DataError(f"approximate must be True or False; got {self.approximate!r}.")
@@ -67,12 +67,17 @@ class Kriging(Model):
 
     def _check_size(self, runs: Runs, space: Space) -> None:
         self._require_sites(runs, 2)
-        sites, columns = len(runs.count), len(space.columns)
-        _check_limit(sites, _MOST_SITES, "sites", "Fit a sample of them, or round the inputs.")
-        _check_limit(columns, _MOST_COLUMNS, "inputs and levels", "Leave some out.")
-        terms = count_terms(basis_of(self.trend, space), space)
-        _check_limit(terms, _MOST_TERMS, "terms in its trend", "Choose a simpler trend.")
-        self._require_sites(runs, terms + 1)
+        self._require_sites(runs, check_size(runs, space, self.trend) + 1)
+
+
+def check_size(runs: Runs, space: Space, trend: str | Basis) -> int:
+    """Refuse a job that is too large. Gives the number of the trend's terms."""
+    sites, columns = len(runs.count), len(space.columns)
+    _check_limit(sites, _MOST_SITES, "sites", "Fit a sample of them, or round the inputs.")
+    _check_limit(columns, _MOST_COLUMNS, "inputs and levels", "Leave some out.")
+    terms = count_terms(basis_of(trend, space), space)
+    _check_limit(terms, _MOST_TERMS, "terms in its trend", "Choose a simpler trend.")
+    return terms
 
 
 def _check_limit(count: int, most: int, what: str, remedy: str) -> None:
@@ -83,7 +88,7 @@ def _check_limit(count: int, most: int, what: str, remedy: str) -> None:
 def check_kernel(kernel: str, power: float, choices: tuple[str, ...] = KERNELS) -> None:
     check_choice("kernel", kernel, choices)
     if not 0 < power <= 2:
-        raise DataError(f"power must be above 0 and at most 2; got {power!r}.")
+        raise DataError(f"kernel_power must be above 0 and at most 2; got {power!r}.")
 
 
 class KrigingFit(Fit):
@@ -164,7 +169,7 @@ class KrigingFit(Fit):
         bounds = default_bounds(self._sites, interpolating=self._mean_noise is None)
         if self.model.length_scale_bounds is not None:
             bounds[:] = np.array(self.model.length_scale_bounds)[:, None]
-        kernel = Kernel(self.model.kernel, self.model.power)
+        kernel = Kernel(self.model.kernel, self.model.kernel_power)
         noise, approximate = self._mean_noise, bool(self.model.approximate)
         return Estimator(kernel, self._sites, self._trend, bounds, noise, approximate)
 

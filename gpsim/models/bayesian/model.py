@@ -18,7 +18,7 @@ from gpsim.models.bayesian.laplace import Laplace
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import default_priors, is_distribution, overridden
 from gpsim.models.fit import Fit, Model
-from gpsim.models.kriging import check_kernel
+from gpsim.models.kriging import check_kernel, check_size
 from gpsim.models.trend import Basis, check_trend
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _MOST_SAMPLED_SITES = 60
-_MOST_SITES = {"nutpie": 1000, "pymc": 1000, "laplace": 100_000}
+_MOST_SITES_FOR_NUTS = 1000
 _POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
 
 
@@ -58,7 +58,7 @@ class BayesianKriging(Model):
         "auto" is "nutpie" up to 60 sites and "laplace" beyond.
     chains, draws, tune, target_accept
         The sampler's settings; `draws` and `tune` are for each chain.
-    power
+    kernel_power
         The exponent of the "power_exponential" kernel.
     standardize
         False leaves the output in its own units, to which the priors then refer. It needs
@@ -75,11 +75,11 @@ class BayesianKriging(Model):
     draws: int = 400
     tune: int = 150
     target_accept: float = 0.85
-    power: float = 1.9
+    kernel_power: float = 1.9
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        check_kernel(self.kernel, self.power, ("blend", *KERNELS))
+        check_kernel(self.kernel, self.kernel_power, ("blend", *KERNELS))
         check_trend(self.trend)
         if self.transform is None:
             object.__setattr__(self, "transform", "none")
@@ -103,10 +103,11 @@ class BayesianKriging(Model):
 
     @property
     def _kernel(self) -> Kernel:
-        return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.power)
+        return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.kernel_power)
 
     def _posterior(self, runs: Runs, space: Space) -> Posterior:
         self._require_sites(runs, 2)
+        check_size(runs, space, self.trend)
         fixed: dict[str, Any] = {} if self.kernel == "blend" else {"smoothness": 0.0}
         if self.transform != "boxcox":
             fixed["power"] = _POWERS[self.transform]
@@ -131,9 +132,9 @@ class BayesianKriging(Model):
             engine = "pymc"
         elif engine == "auto":
             engine = "nutpie" if count <= _MOST_SAMPLED_SITES else "laplace"
-        if count > _MOST_SITES[engine]:
+        if engine != "laplace" and count > _MOST_SITES_FOR_NUTS:
             raise DataError(
-                f"The {engine} engine takes up to {_MOST_SITES[engine]:,} sites; got {count:,}. "
+                f"The {engine} engine takes up to {_MOST_SITES_FOR_NUTS:,} sites; got {count:,}. "
                 'Use fewer, or engine="auto" with priors given as numbers.'
             )
         posterior, notes = self._posterior(runs, space), []
