@@ -63,7 +63,7 @@ def run(study: Study, functions: list[str] | None = None) -> xr.DataArray:
 
 def summary(name: str, gap: xr.DataArray) -> list[dict[str, object]]:
     last = gap.isel(further=-1)
-    digits = last.clip(min=LEAST_GAP).pipe(np.log10)
+    digits = xr.apply_ufunc(np.log10, last.clip(min=LEAST_GAP))
     change = digits - digits.sel(variance="classic")
     return [
         {
