@@ -80,6 +80,7 @@ def field_density(
         The basis, each term times the prior sd of its coefficient.
     noise_sd : (n,)
     correlation : (n, n), or empty for independent noise
+        The noise's covariance in units of `noise_sd`.
     determinant_weight
         1 for the density itself; 0 leaves out its normalising constant.
 
@@ -97,14 +98,14 @@ def field_density(
                 row[j] += (scaled[k, i] - scaled[k, j]) ** 2
     pairs = _correlations(r2, form, smoothness)
 
-    matrix = np.dot(trend, trend.T)
+    matrix, independent = np.dot(trend, trend.T), correlation.size == 0
     for i in range(count):
         value = pairs[0, i * (i - 1) // 2 :]
         for j in range(i):
             matrix[i, j] += variance * value[j]
-        for j in range(i if correlation.size else 0):
+        for j in range(i + 1 if correlation.size else 0):
             matrix[i, j] += correlation[i, j] * noise_sd[i] * noise_sd[j]
-        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2 + NUGGET
+        matrix[i, i] += variance * (1 + JITTER) + independent * noise_sd[i] ** 2 + NUGGET
     total = -determinant_weight * (_invert(matrix) + count * log(2 * pi)) / 2
 
     by_values = np.zeros(count)  # −Σ⁻¹ values
@@ -124,7 +125,7 @@ def field_density(
         for j in range(i + 1):
             pull[j] = by_values[i] * by_values[j] - determinant_weight * pull[j]
         by_variance += pull[i] * (1 + JITTER) / 2
-        by_noise[i] += pull[i] * noise_sd[i] ** 2 / 2
+        by_noise[i] += pull[i] * noise_sd[i] ** 2 * (1.0 if independent else correlation[i, i]) / 2
         for j in range(i if correlation.size else 0):
             shared = pull[j] * correlation[i, j] * noise_sd[i] * noise_sd[j] / 2
             by_noise[i] += shared

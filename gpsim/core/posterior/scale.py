@@ -21,8 +21,11 @@ def positive_frame(mean: Array, error: Array) -> tuple[float, float]:
     sign = -1.0 if -mean.min() > mean.max() else 1.0
     size = sign * mean
     origin = min(0.0, (size - 2 * error).min()) + 3 * min(0.0, size.min())
-    if origin == size.min():  # A mean of exactly zero, with no noise to stand clear of.
-        origin = -(size[size > 0].min() / 2 if size.any() else 1.0)
+    # A mean with no error to stand clear by keeps half its distance to the next one up.
+    least = 1e-3 * np.abs(size).max()
+    if ((size - origin <= least) & (error <= 1e-6 * least)).any():
+        gaps = size[size - size.min() > least] - size.min()
+        origin = min(origin, size.min() - (gaps.min() / 2 if gaps.size else 1.0))
     return sign * origin, sign * float(np.exp(np.log(size - origin).mean()))
 
 

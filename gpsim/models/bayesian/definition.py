@@ -102,6 +102,8 @@ def sample(
     finally:
         logger.setLevel(level)
     found = trace["posterior"]
+    if found["log_noise"].shape[:2] != (chains, draws) or found["log_noise"].isnull().any():
+        raise KeyboardInterrupt  # The sampler swallows it, and returns the draws made so far.
     statistics = trace["sample_stats"]
     kept = {
         f"stat_{name}": statistics[name].to_numpy() for name in STATISTICS if name in statistics

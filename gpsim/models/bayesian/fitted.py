@@ -151,6 +151,11 @@ class BayesianFit(Fit):
 
     def _refit(self, means: Array) -> Surface:
         """Each resample at its own posterior mode; sampling them all would take hours."""
+        if self._estimates["pymc_priors"]:
+            raise DataError(
+                "A fit with PyMC priors cannot be refitted for each resample. Its own posterior "
+                "draws already hold the uncertainty: use fit.sample."
+            )
         if len(self._sites) > _MOST_REFITTED_SITES:
             raise DataError(
                 f"A Bayesian fit is refitted for up to {_MOST_REFITTED_SITES} sites; this one has "

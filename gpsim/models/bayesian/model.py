@@ -128,7 +128,8 @@ class BayesianKriging(Model):
 
     def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
         count, engine = len(runs.count), self.engine
-        if any(map(is_distribution, (self.priors or {}).values())):
+        pymc_priors = any(map(is_distribution, (self.priors or {}).values()))
+        if pymc_priors:
             engine = "pymc"
         elif engine == "auto":
             engine = "nutpie" if count <= _MOST_SAMPLED_SITES else "laplace"
@@ -147,7 +148,9 @@ class BayesianKriging(Model):
                 doubts = [] if laplace.converged else [convergence.NO_MODE]
             else:
                 draws, doubts = self._sample(engine, posterior, space, rng)
-        return BayesianFit(self, runs, draws | posterior.fixed, tuple(notes), tuple(doubts))
+        # Among the estimates, because a saved model loses those priors themselves.
+        estimates = draws | posterior.fixed | {"pymc_priors": np.array(pymc_priors)}
+        return BayesianFit(self, runs, estimates, tuple(notes), tuple(doubts))
 
     def _sample(
         self, engine: str, posterior: Posterior, space: Space, rng: np.random.Generator
@@ -170,11 +173,6 @@ class BayesianKriging(Model):
 
     def _at_mode(self, runs: Runs) -> dict[str, Array]:
         """The estimates of a fit with the posterior's mode as its only draw."""
-        if any(map(is_distribution, (self.priors or {}).values())):
-            raise DataError(
-                "A fit with PyMC priors cannot be refitted for each resample. Its own posterior "
-                "draws already hold the uncertainty: use fit.sample."
-            )
         posterior = self._posterior(runs, Space.of(runs))
         with _libraries().limit(limits=1, user_api="blas"):
             return Laplace(posterior).mode() | posterior.fixed

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from gpsim.core.arrays import Array
 from gpsim.core.kernels import KERNELS, Kernel
@@ -79,7 +80,7 @@ class Posterior:
             noise_level_sd=_NOISE_LEVEL_SD,
             site_sd=_SITE_SD,
         )
-        correlation = mean_correlation(runs)
+        correlation = _widened_correlation(runs)
         return Data(
             _rounded(self.sites.T, 1),
             _rounded(np.log(self.size), np.abs(np.log(self.size)).max()),
@@ -136,6 +137,21 @@ class Posterior:
     @property
     def _mean_variance(self) -> Array:
         return np.nan_to_num(self.runs.variance) / self.runs.count
+
+
+def _widened_correlation(runs: Runs) -> Array | None:
+    """The correlation of paired means, with the error that all sites share made larger.
+
+    That error's variance is known from the few replications alone, however many sites there
+    are. Widening it by Student's t allows for that: exactly for 90% intervals, roughly for others.
+    """
+    if (correlation := mean_correlation(runs)) is None:
+        return None
+    values, vectors = np.linalg.eigh(correlation)
+    widening = (stdtrit(max(np.median(runs.count) - 1, 1), 0.95) / ndtri(0.95)) ** 2
+    return correlation + (widening - 1) * (values[-1] - 1) * np.outer(
+        vectors[:, -1], vectors[:, -1]
+    )
 
 
 def _rounded(values: Array, magnitude: Array | float) -> Array:

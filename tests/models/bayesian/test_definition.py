@@ -47,7 +47,7 @@ def test_compiled_density_and_gradient_equal_pymcs(model):
         np.testing.assert_allclose(found[1], expected[1], rtol=1e-5, atol=1e-5)
 
 
-def test_pymc_engine_finds_the_same_posterior(runs):
+def test_pymc_engine_finds_the_same_posterior(runs, tmp_path):
     """Given a PyMC distribution equal to a built-in prior, the fit is sampled by PyMC."""
     fast = gpsim.BayesianKriging(priors={"length_scale": (-1, 0.5)}, draws=1000).fit(runs, rng=0)
     priors = {"length_scale": pm.LogNormal.dist(-1, 0.5)}
@@ -61,6 +61,9 @@ def test_pymc_engine_finds_the_same_posterior(runs):
     ours, theirs = fast.predict([0.5, 4.5]), slow.predict([0.5, 4.5])
     for name in ("estimate", "lower", "upper"):
         assert (abs(ours[name] - theirs[name]) < 0.25 * ours.sd).all()
+    slow.save(tmp_path / "model.nc")
+    with pytest.raises(gpsim.DataError, match="PyMC priors cannot be refitted"):
+        gpsim.bootstrap(gpsim.load(tmp_path / "model.nc"), [0.5])
 
 
 def test_fixed_parameters_predict_as_pm_gp_does(runs):

@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpsim
@@ -56,6 +57,34 @@ def test_negative_outputs_are_mirrored(base, fit):
     ours, theirs = fit.predict(GRID), mirrored.predict(GRID)
     assert (abs(theirs.lower + ours.upper) < 0.3 * ours.sd).all()
     np.testing.assert_allclose(mirrored.loo().residual, -fit.loo().residual, atol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
+@pytest.mark.parametrize(
+    "y",
+    [
+        [[0, 0, 0], [0, 1, 1], [2, 3, 2], [4, 5, 6], [8, 7, 9], [12, 14, 13]],
+        np.sin(np.linspace(0, np.pi, 9)),
+        np.arange(-1, 1.01, 0.2) ** 2,
+        np.exp(-100 * (np.linspace(0, 1, 15) - 0.4) ** 2),
+    ],
+)
+def test_means_that_are_zero_but_for_rounding(y):
+    runs = gpsim.Runs.from_arrays(np.linspace(0, 1, len(y)), y)
+    found = gpsim.BayesianKriging(draws=100).fit(runs, rng=0).predict(runs.sites)
+    np.testing.assert_allclose(found.estimate, runs.mean, atol=0.07 * runs.mean.max())
+
+
+def test_few_common_random_numbers_still_cover():
+    x, covered = np.linspace(0, 1, 12), []
+    frame = pd.DataFrame({"x": x.repeat(3), "seed": np.tile(range(3), 12)})
+    for rng in np.random.default_rng(0).spawn(100):
+        errors = 0.47 * rng.normal(size=3)[frame.seed] + 0.16 * rng.normal(size=36)
+        frame["y"] = 10 + 3 * np.sin(4 * frame.x) + errors
+        runs = gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication="seed")
+        found = gpsim.BayesianKriging(engine="laplace", draws=10).fit(runs, rng=rng).predict(x)
+        covered.append(abs(found.estimate - 10 - 3 * np.sin(4 * x)) < 1.645 * found.sd)
+    assert 0.8 < np.mean(covered) < 0.97
 
 
 def test_leave_one_out_exposes_an_outlier():
