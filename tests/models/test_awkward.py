@@ -193,3 +193,9 @@ def test_seeds_repeat_and_fits_pickle(model, runs):
     assert first.sample(GRID, rng=4).identical(second.sample(GRID, rng=4))
     assert not first.sample(GRID, rng=4).equals(first.sample(GRID, rng=5))
     np.testing.assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
+
+
+def test_a_long_tail_warns(model):
+    y = np.random.default_rng(0).lognormal(0, 3, (20, 6))
+    with pytest.warns(gpsim.FitWarning, match="strongly skewed.*too low"):
+        fitted(model, np.arange(20), y)

@@ -21,7 +21,7 @@ _RECOVERABLE = 4  # nutpie counts a positive status as a divergence, and goes on
 def packed(prior: Array, data: Data) -> Array:
     """The arguments of `log_posterior` in one buffer, after a header of their sizes."""
     body = np.concatenate([np.ravel(array) for array in (prior, *data)])
-    sizes = [_HEADER + len(body), *data.sites.shape, len(data.correlation), data.trend.shape[1]]
+    sizes = [_HEADER + len(body), *data.sites.shape, len(data.shared), data.trend.shape[1]]
     return np.r_[sizes, body]
 
 
@@ -30,17 +30,18 @@ def _unpacked(buffer: Array) -> tuple[Array, Data]:
     d, n, paired, terms = int(buffer[1]), int(buffer[2]), int(buffer[3]), int(buffer[4])
     sites = _HEADER + 2 * (5 + 3 * d)
     columns = sites + d * n
-    correlation = columns + 4 * n
-    trend = correlation + paired**2
+    shared = columns + 5 * n
+    trend = shared + paired**2
     blocks = trend + n * terms
-    column = buffer[columns:correlation].reshape(4, n)
+    column = buffer[columns:shared].reshape(5, n)
     return buffer[_HEADER:sites].reshape(2, 5 + 3 * d), Data(
         buffer[sites:columns].reshape(d, n),
         column[0],
         column[1],
         column[2],
         column[3],
-        buffer[correlation:trend].reshape(paired, paired),
+        column[4],
+        buffer[shared:trend].reshape(paired, paired),
         buffer[trend:blocks].reshape(n, terms),
         buffer[blocks : blocks + 2].astype(np.int64),
         buffer[blocks + 2 :],

@@ -25,10 +25,11 @@ class Data(NamedTuple):
 
     sites: Array  # (d, n), in the unit cube
     log_size: Array  # (n,), of the site means
-    replications: Array  # (n,)
+    log_smooth_size: Array  # (n,), the same without each site's own noise, if any is shared
+    replications: Array  # (n,); a run's variance over this is the mean's own, unshared one
     freedom: Array  # (n,), of the sample variances; 0 where one says nothing
     variance: Array  # (n,), the sample variances
-    correlation: Array  # (n, n) of the site means' noise, or empty
+    shared: Array  # (n, n), the covariance of the means' noise that sites share; or empty
     trend: Array  # (n, p), each term times the prior sd of its coefficient
     blocks: Array  # sites blocks[b]:blocks[b + 1] are independent of the rest
     constants: Array  # the fields of Constants
@@ -91,7 +92,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
     by_power = -n * log_spread_rate
 
     # The delta method: a mean's variance on the new scale, and the bias that curvature adds.
-    noise_sd, bias, residual = np.empty(n), np.empty(n), np.empty(n)
+    noise_sd, gain, bias, residual = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     # Noise that is constant on the new scale grows as the response to the power 2(1 − power).
     slope = 2 * (1 - power) + parameters[_EXPONENT]
     for i in range(n):
@@ -99,6 +100,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
         noise_sd[i] = exp(log_noise / 2 + (power - 1) * log_size) / (
             sqrt(data.replications[i]) * spread
         )
+        gain[i] = exp((power - 1) * data.log_smooth_size[i]) / spread
         bias[i] = noise_sd[i] ** 2 * spread * exp(-power * log_size) / 2
         value[i] = value[i] / spread + (1 - power) * bias[i]
         residual[i] = log_noise - level - slope * log_size
@@ -115,10 +117,10 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
     for block in range(len(data.blocks) - 1):
         a, b = data.blocks[block], data.blocks[block + 1]
         here = _part(scaled, 0, d, a, b)
-        correlation = _part(data.correlation, a, b, a, b) if data.correlation.size else independent
-        density, by_sites, by_value, by_noise, by_variance, by_smoothness = field_density(
+        shared = _part(data.shared, a, b, a, b) if data.shared.size else independent
+        density, by_sites, by_value, by_noise, by_gain, by_variance, by_smoothness = field_density(
             here, value[a:b], variance, (int(kernel), exponent), smoothness,
-            data.trend[a:b], noise_sd[a:b], correlation, 1.0,
+            data.trend[a:b], noise_sd[a:b], shared, gain[a:b], 1.0,
         )  # fmt: skip
         total += density
         gradient[_AMPLITUDE] += 2 * by_variance
@@ -128,6 +130,7 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
             log_size, shift = data.log_size[i], (1 - power) * bias[i]
             gradient[noises + i] += by_noise[i - a] + by_value[i - a] * shift
             by_power += 2 * by_noise[i - a] * (log_size - log_spread_rate)
+            by_power += 2 * by_gain[i - a] * (data.log_smooth_size[i] - log_spread_rate)
             moved = rate[i] / spread - value[i] * log_spread_rate + shift * log_size - bias[i]
             by_power += by_value[i - a] * moved
 
@@ -138,9 +141,9 @@ def log_likelihood(parameters: Array, data: Data, laplace: bool) -> tuple[float,
                 field = np.zeros(b - a)
                 for i in range(a, b):
                     stray[i - a] = sqrt(site_sd**2 + 2 / (data.freedom[i] + 0.8))
-            density, by_sites, by_field, _, by_variance, _ = field_density(
+            density, by_sites, by_field, _, _, by_variance, _ = field_density(
                 here, field, noise_variance, noise_form, 0.0,
-                constant, stray, independent, 1.0 * (term == laplace),
+                constant, stray, independent, stray, 1.0 * (term == laplace),
             )  # fmt: skip
             total += density
             gradient[_NOISE_AMPLITUDE] += 2 * by_variance

@@ -67,9 +67,10 @@ def field_density(
     smoothness: float,
     trend: Array,
     noise_sd: Array,
-    correlation: Array,
+    shared: Array,
+    gain: Array,
     determinant_weight: float,
-) -> tuple[float, Array, Array, Array, float, float]:
+) -> tuple[float, Array, Array, Array, Array, float, float]:
     """log N(values | 0, variance · kernel + trend trendᵀ + noise).
 
     Parameters
@@ -79,15 +80,16 @@ def field_density(
     trend : (n, p)
         The basis, each term times the prior sd of its coefficient.
     noise_sd : (n,)
-    correlation : (n, n), or empty for independent noise
-        The noise's covariance in units of `noise_sd`.
+        Of the noise that is each site's own.
+    shared : (n, n), or empty
+        Times gainᵢ gainⱼ, the covariance of the noise that sites share.
     determinant_weight
         1 for the density itself; 0 leaves out its normalising constant.
 
     Returns
     -------
-    The log density, and its derivatives by `scaled`, `values`, the log noise variances, the
-    log variance and `smoothness`.
+    The log density, and its derivatives by `scaled`, `values`, the log noise variances, the log
+    squared gains, the log variance and `smoothness`.
     """
     dimensions, count = scaled.shape
     r2 = np.zeros((count * (count - 1) // 2 // WIDTH + 1) * WIDTH)
@@ -98,14 +100,14 @@ def field_density(
                 row[j] += (scaled[k, i] - scaled[k, j]) ** 2
     pairs = _correlations(r2, form, smoothness)
 
-    matrix, independent = np.dot(trend, trend.T), correlation.size == 0
+    matrix = np.dot(trend, trend.T)
     for i in range(count):
         value = pairs[0, i * (i - 1) // 2 :]
         for j in range(i):
             matrix[i, j] += variance * value[j]
-        for j in range(i + 1 if correlation.size else 0):
-            matrix[i, j] += correlation[i, j] * noise_sd[i] * noise_sd[j]
-        matrix[i, i] += variance * (1 + JITTER) + independent * noise_sd[i] ** 2 + NUGGET
+        for j in range(i + 1 if shared.size else 0):
+            matrix[i, j] += shared[i, j] * gain[i] * gain[j]
+        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2 + NUGGET
     total = -determinant_weight * (_invert(matrix) + count * log(2 * pi)) / 2
 
     by_values = np.zeros(count)  # −Σ⁻¹ values
@@ -117,7 +119,7 @@ def field_density(
         by_values[i] -= own
 
     # The derivative by a pair's covariance is αᵢαⱼ − Σ⁻¹ᵢⱼ, and half that on the diagonal.
-    by_scaled, by_noise = np.zeros((dimensions, count)), np.zeros(count)
+    by_scaled, by_noise, by_gain = np.zeros((dimensions, count)), np.zeros(count), np.zeros(count)
     by_variance = by_smoothness = 0.0
     for i in range(count):
         total += values[i] * by_values[i] / 2
@@ -125,11 +127,11 @@ def field_density(
         for j in range(i + 1):
             pull[j] = by_values[i] * by_values[j] - determinant_weight * pull[j]
         by_variance += pull[i] * (1 + JITTER) / 2
-        by_noise[i] += pull[i] * noise_sd[i] ** 2 * (1.0 if independent else correlation[i, i]) / 2
-        for j in range(i if correlation.size else 0):
-            shared = pull[j] * correlation[i, j] * noise_sd[i] * noise_sd[j] / 2
-            by_noise[i] += shared
-            by_noise[j] += shared
+        by_noise[i] += pull[i] * noise_sd[i] ** 2 / 2
+        for j in range(i + 1 if shared.size else 0):
+            part = pull[j] * shared[i, j] * gain[i] * gain[j] / 2
+            by_gain[i] += part
+            by_gain[j] += part * (j < i)
         value, slope, gap = pairs[0, first:], pairs[1, first:], pairs[2, first:]
         for j in range(i):
             by_variance += pull[j] * value[j]
@@ -141,4 +143,12 @@ def field_density(
                 own += pull[j] * (here - sites[j])
                 moved[j] -= pull[j] * (here - sites[j])
             moved[i] += own
-    return total, by_scaled, by_values, by_noise, variance * by_variance, variance * by_smoothness
+    return (
+        total,
+        by_scaled,
+        by_values,
+        by_noise,
+        by_gain,
+        variance * by_variance,
+        variance * by_smoothness,
+    )

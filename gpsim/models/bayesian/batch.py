@@ -60,11 +60,11 @@ class Batch:
             self._drawn("warp"),
             self._drawn("smoothness"),
         )
-        sd, correlation = self._mean_sd, self.estimates.get("correlation")
-        if correlation is None:
-            noise = sd**2 + NUGGET
-        else:
-            noise = correlation * sd[:, None] * sd[..., None] + NUGGET * np.eye(len(correlation))
+        noise = self._mean_sd**2 + NUGGET
+        if "shared" in self.estimates:
+            gain = 1 / self.scale.stretch(self.estimates["smooth_size"])
+            own, noise = noise, self.estimates["shared"] * gain[:, None] * gain[..., None]
+            np.einsum("bii->bi", noise)[...] += own
         return condition(
             covariance,
             self._sites,
@@ -109,8 +109,8 @@ class Batch:
 
     @cached_property
     def _mean_sd(self) -> Array:
-        """The sd of each site mean on each draw's scale (B, n)."""
-        sd = np.exp(self._drawn("log_noise") / 2) / np.sqrt(self.runs.count)
+        """The sd of each site mean's own noise on each draw's scale (B, n)."""
+        sd = np.exp(self._drawn("log_noise") / 2) / np.sqrt(self.estimates["replications"])
         return sd / self.scale.stretch(self.size)
 
     @cached_property

@@ -57,18 +57,20 @@ def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) ->
             data.replications**0.5 * spread
         )
         value += (1 - power) * noise_sd**2 * spread * pt.exp(-power * data.log_size) / 2
-        correlation = data.correlation if data.correlation.size else np.eye(count)
+        noise = pt.diag(noise_sd**2)
+        if data.shared.size:  # Under common random numbers.
+            gain = pt.exp((power - 1) * data.log_smooth_size) / spread
+            noise += data.shared * pt.outer(gain, gain)
 
         amplitude, share = p["amplitude"], p["smoothness"]
         response = (1 - share) * _process(posterior.kernel, amplitude, p["length_scale"])
         response += share * _process(Kernel("gaussian"), amplitude, p["length_scale"])
         response += _Given(data.trend @ data.trend.T)
-        noise = _Given(correlation * pt.outer(noise_sd, noise_sd))
         # Observed values must be constants, so the transformed means enter through the mean.
         pm.gp.Marginal(
             mean_func=pm.gp.mean.Constant(-value), cov_func=response
         ).marginal_likelihood(
-            "site_mean", sites, np.zeros(count), noise, jitter=NUGGET, dims="site"
+            "site_mean", sites, np.zeros(count), _Given(noise), jitter=NUGGET, dims="site"
         )
     return model
 

@@ -90,10 +90,11 @@ def _in_blocks(data: Data, most: int) -> tuple[Array, Data]:
     return order, Data(
         np.ascontiguousarray(data.sites[:, order]),
         data.log_size[order],
+        data.log_smooth_size[order],
         data.replications[order],
         data.freedom[order],
         data.variance[order],
-        data.correlation[np.ix_(order, order)] if data.correlation.size else data.correlation,
+        data.shared[np.ix_(order, order)] if data.shared.size else data.shared,
         data.trend[order],
         np.cumsum([0, *map(len, blocks)]),
         data.constants,

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from gpsim.core.arrays import Array
 from gpsim.core.kernels import KERNELS, Kernel
 from gpsim.core.posterior.density import PER_INPUT, SCALARS, Constants, Data
 from gpsim.core.posterior.scale import positive_frame
+from gpsim.models.bayesian.pairing import split_noise
 from gpsim.models.bayesian.priors import Prior
-from gpsim.models.noise import mean_correlation
 from gpsim.runs import Runs
 
 _SITE_SD = 0.35
@@ -61,7 +60,7 @@ class Posterior:
     @cached_property
     def data(self) -> Data:
         runs, unit = self.runs, self.frame[1]
-        variance = np.nan_to_num(runs.variance) / unit**2
+        variance = self._variance / unit**2
         floor = max(np.median(self._mean_variance) / unit**2, 1e-24)
         spread = self.size.var() + floor
         if runs.count.max() > 1 and not variance.any():
@@ -80,14 +79,17 @@ class Posterior:
             noise_level_sd=_NOISE_LEVEL_SD,
             site_sd=_SITE_SD,
         )
-        correlation = _widened_correlation(runs)
+        own, shared, smooth = split_noise(runs, self.sites)
+        log_sizes = np.log([self.size, (smooth - self.frame[0]) / unit])
+        log_size, log_smooth_size = _rounded(log_sizes, np.abs(log_sizes).max())
         return Data(
             _rounded(self.sites.T, 1),
-            _rounded(np.log(self.size), np.abs(np.log(self.size)).max()),
-            runs.count.astype(float),
-            np.where(known, runs.count - 1.0, 0),
+            log_size,
+            log_smooth_size,
+            runs.count / own,
+            np.where(runs.variance > 0, runs.count - 1.0, known),
             _rounded(variance, variance),
-            np.empty((0, 0)) if correlation is None else _rounded(correlation, 1),
+            _rounded(shared / unit**2, shared / unit**2),
             _rounded(self.basis * self.trend_sd, 1),
             np.array([0, len(self.sites)]),
             _rounded(np.array(constants), np.array(constants)),
@@ -130,28 +132,26 @@ class Posterior:
         constants = Constants(*self.data.constants)._asdict()
         del constants["kernel"], constants["exponent"]
         constants |= {"origin": self.frame[0], "unit": self.frame[1], "trend_sd": self.trend_sd}
-        if self.data.correlation.size:
-            constants["correlation"] = self.data.correlation
+        constants["replications"] = self.data.replications
+        if self.data.shared.size:
+            constants["shared"] = self.data.shared
+            constants["smooth_size"] = np.exp(self.data.log_smooth_size)
         return {name: np.asarray(value) for name, value in constants.items()}
 
     @property
+    def _variance(self) -> Array:
+        """The sample variances, 0 for a single run.
+
+        Tied runs count as one weak sight of a variance below any that was seen. With nothing to
+        hold it up, their noise would fall to zero and drag the whole response flat with it.
+        """
+        variance, count = self.runs.variance, self.runs.count
+        least = variance[variance > 0].min() if (variance > 0).any() else 0.0
+        return np.where(variance == 0, least / count, np.nan_to_num(variance))
+
+    @property
     def _mean_variance(self) -> Array:
-        return np.nan_to_num(self.runs.variance) / self.runs.count
-
-
-def _widened_correlation(runs: Runs) -> Array | None:
-    """The correlation of paired means, with the error that all sites share made larger.
-
-    That error's variance is known from the few replications alone, however many sites there
-    are. Widening it by Student's t allows for that: exactly for 90% intervals, roughly for others.
-    """
-    if (correlation := mean_correlation(runs)) is None:
-        return None
-    values, vectors = np.linalg.eigh(correlation)
-    widening = (stdtrit(max(np.median(runs.count) - 1, 1), 0.95) / ndtri(0.95)) ** 2
-    return correlation + (widening - 1) * (values[-1] - 1) * np.outer(
-        vectors[:, -1], vectors[:, -1]
-    )
+        return self._variance / self.runs.count
 
 
 def _rounded(values: Array, magnitude: Array | float) -> Array:

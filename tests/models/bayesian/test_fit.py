@@ -75,14 +75,22 @@ def test_means_that_are_zero_but_for_rounding(y):
     np.testing.assert_allclose(found.estimate, runs.mean, atol=0.07 * runs.mean.max())
 
 
+@pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
+def test_tied_sites_do_not_flatten_the_response():
+    y = np.zeros((8, 10))
+    y[-1, :8] = 1
+    found = gpsim.fit(gpsim.Runs.from_arrays(np.linspace(0, 1, 8), y), rng=0).predict([0.3, 1])
+    np.testing.assert_allclose(found.estimate, [0, 0.8], atol=0.2)
+
+
 def test_few_common_random_numbers_still_cover():
-    x, covered = np.linspace(0, 1, 12), []
-    frame = pd.DataFrame({"x": x.repeat(3), "seed": np.tile(range(3), 12)})
+    x, covered = np.linspace(0, 1, 70), []
+    frame = pd.DataFrame({"x": x.repeat(3), "seed": np.tile(range(3), 70)})
     for rng in np.random.default_rng(0).spawn(100):
-        errors = 0.47 * rng.normal(size=3)[frame.seed] + 0.16 * rng.normal(size=36)
+        errors = 0.47 * rng.normal(size=3)[frame.seed] + 0.16 * rng.normal(size=210)
         frame["y"] = 10 + 3 * np.sin(4 * frame.x) + errors
         runs = gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication="seed")
-        found = gpsim.BayesianKriging(engine="laplace", draws=10).fit(runs, rng=rng).predict(x)
+        found = gpsim.BayesianKriging(draws=10).fit(runs, rng=rng).predict(x)
         covered.append(abs(found.estimate - 10 - 3 * np.sin(4 * x)) < 1.645 * found.sd)
     assert 0.8 < np.mean(covered) < 0.97
 
