@@ -110,8 +110,16 @@ def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
 
 
 def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFrame:
-    x = read_table(path, **reading).rename(columns=unguarded(fit.runs.inputs))
-    return x.replace({each.name: unguarded(each.levels) for each in fit.runs._inputs})
+    inputs = fit.runs._inputs
+    names = {each.name: each.name for each in inputs} | unguarded(fit.runs.inputs)
+    labels = [each.name for each in inputs if any(isinstance(level, str) for level in each.levels)]
+    x = read_table(path, names=names, labels=labels, **reading)
+    for each in inputs:
+        if each.levels and each.name in x:
+            # Levels that are numbers match by value, so that 1.0 finds 1.
+            texts = {level: str(level) for level in each.levels} | unguarded(each.levels)
+            x[each.name] = x[each.name].astype(object).replace(texts)
+    return x
 
 
 def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | set[Any]:

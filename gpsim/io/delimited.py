@@ -63,14 +63,21 @@ def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
     usual = Counter(filter(None, patterns)).most_common(1)
     first_run = patterns.index(usual[0][0]) if usual else 1
 
-    def merit(i: int) -> tuple[int, bool, int, bool, int]:
+    def merit(i: int) -> tuple[int, bool, bool, int, bool, int]:
         lone = sizes[i] == 1 < max(sizes)  # A title, even if it is the output's name.
         hits = 0 if lone else len(names.intersection(map(folded, rows[i][1])))
         wordy = not any(map(is_value, rows[i][1]))
-        return hits, i < first_run, sizes[i], wordy, i if i < first_run else -i
+        plain = not lone and not patterns[i]
+        return hits, i < first_run, plain, sizes[i], wordy, i if i < first_run else -i
 
-    candidates = [i for i in range(len(rows)) if not patterns[i] and not is_units(rows[i][1])]
-    best = max(candidates, key=merit, default=None)
+    def may_be_names(i: int) -> bool:
+        cells = rows[i][1]
+        if not patterns[i]:
+            return not is_units(cells)
+        # Some names are numbers, such as 95%. The others must show that this is not a run.
+        return merit(i)[0] > 1 or (i < first_run and _heads(cells, patterns[first_run]))
+
+    best = max(filter(may_be_names, range(len(rows))), key=merit, default=None)
     return best if best is not None and any(merit(best)[:2]) else None
 
 
@@ -78,6 +85,13 @@ def is_units(cells: list[str]) -> bool:
     """Whether every cell is in brackets, or is a dash for a column that has no unit."""
     units = [re.fullmatch(r"\(.*\)|\[.*\]|[-–]", cell) for cell in cells if cell]
     return all(units) and RUN not in map(folded, cells)
+
+
+def _heads(cells: list[str], places: tuple[int, ...]) -> bool:
+    """Whether the row starts with a word, and has one in a place where runs have numbers."""
+    worded = [any(map(str.isalpha, cell)) and not is_value(cell) for cell in cells]
+    first = next(i for i, cell in enumerate(cells) if cell)
+    return worded[first] and any(worded[i] for i in places if i < len(cells))
 
 
 def _values_in(cells: list[str]) -> tuple[int, ...]:

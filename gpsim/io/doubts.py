@@ -4,12 +4,12 @@ import pandas as pd
 
 from gpsim.errors import listed, warn
 from gpsim.io import behaviorspace
-from gpsim.io.names import folded, is_counter
+from gpsim.io.names import folded, is_counter, labels_runs
 from gpsim.io.table import Table
 
 
 def report_ignored(table: Table, inputs: list[str], used: list[str]) -> None:
-    """Note the columns that were left out, and warn about those that look like varied inputs."""
+    """Note the columns that were left out, and warn if they speak against a run a row."""
     used = [found for name in used for found in table.matches(name)]
     ignored = [name for name in table.names if name not in used]
     if not ignored:
@@ -30,6 +30,17 @@ def report_ignored(table: Table, inputs: list[str], used: list[str]) -> None:
             f"Runs with different {listed(pooled)} were pooled as replications, so any effect "
             "of that counts as noise. If it was varied on purpose, add it to the inputs."
         )
+    shared = [
+        name
+        for name, column in table.cells.items()
+        if not known and name in ignored and labels_runs(name) and _groups_rows(column, site)
+    ]
+    if shared:
+        warn(
+            f"Several rows of a site have the same {listed(shared)}, yet each was read as an "
+            "independent run. If they are customers or steps within a run, the intervals will be "
+            "too narrow: reduce them to one row a run first, for example to their mean."
+        )
 
 
 def check_labels(column: pd.Series) -> None:
@@ -46,6 +57,12 @@ def check_labels(column: pd.Series) -> None:
         warn(f"Input {column.name!r} has {listed(gaps)} as a level. Remove it if it is a gap.")
     if (alike := labels.map(folded).str.rstrip(".").duplicated(keep=False)).any():
         warn(f"Input {column.name!r} has {listed(labels[alike])} as different levels.")
+
+
+def _groups_rows(column: pd.Series, site: pd.Series) -> bool:
+    """Whether the column both repeats and varies within some site."""
+    labels = column.where(column != "").groupby(site)
+    return bool(labels.nunique().between(2, labels.count() - 1).any())
 
 
 def _looks_designed(column: pd.Series, site: pd.Series) -> bool:

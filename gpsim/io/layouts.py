@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from gpsim.errors import DataError, listed, warn
 from gpsim.io import behaviorspace
-from gpsim.io.names import is_counter, series, statistic, words
+from gpsim.io.names import are_replications, is_counter, series, statistic, words
 from gpsim.io.table import Table
 
 SPREADS = ("variance", "sd", "standard_error")
@@ -81,20 +81,31 @@ def _output(
         return output, [output]
     numbered = [name for name in free if series(name) == words(output or "")]
     if len(numbered) > 1:
-        return output or "y", numbered
+        return output or "y", _replications(numbered)
     means = [name for name in free if (statistic(name) or [None])[0] == "mean"]
     if output is not None:
         if named := [name for name in means if statistic(name) == ("mean", words(output))]:
             return output, named[:1]
         bare = [name for name in free if series(name) == ""]
         if inputs is not None and len(bare) > 1 and all(map(is_counter, set(free) - set(bare))):
-            return output, bare  # Nothing else could be meant, so this only names the output.
+            # Nothing else could be meant, so this only names the output.
+            return output, _replications(bare)
         return output, [table.find(output)]
     if len(means) != 1 or len(_statistics(table, means[0], free)) < 2:
         means = [name for name in free if not is_counter(name) and table.varies(name)]
     output = _only(means, "output", table)
     table.notes.append(f"Took {output!r} as the output.")
     return output, [output]
+
+
+def _replications(numbered: list[str]) -> list[str]:
+    if not are_replications(numbered):
+        raise DataError(
+            f"The numbers in {listed(numbered)} are not consecutive, so these may be percentiles "
+            "or times. Choose one as the output (-y) or, if they are replications, list them "
+            "all in output= or call them rep1, rep2 and so on."
+        )
+    return numbered
 
 
 def _inputs(table: Table, free: list[str], results: list[str], by_site: bool) -> list[str]:
@@ -154,6 +165,8 @@ def _summary(
         sites = table.cells[[table.find(name) for name in inputs]]
         if sites.duplicated().any():
             return {}
+    if not given:
+        spreads = [pair for pair in spreads if not _may_be_parameter(table, str(pair[1]), mean)]
     if spreads and count:
         return dict([spreads[0], ("count", count)])
     if beside:
@@ -162,3 +175,11 @@ def _summary(
             f"sums up several. If it does, give {how}."
         )
     return {}
+
+
+def _may_be_parameter(table: Table, spread: str, mean: str) -> bool:
+    """Whether a column such as a bare "sd" could as well be a setting of the simulation."""
+    if statistic(mean) == ("mean", "") or (statistic(spread) or ("", ""))[1]:
+        return False
+    before = table.names.index(spread) < table.names.index(table.find(mean))
+    return before or not table.varies(spread)

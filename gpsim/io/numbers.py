@@ -13,6 +13,7 @@ from gpsim.runs.columns import rows
 _MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "none", ".", "-", "–", "—")
 _SPACES = " \u00a0\u202f\u2009'’"
 _UNITS = "%$€£¥"
+_TRUTH = {"true": True, "false": False}
 
 
 def _form(mark: str) -> str:
@@ -39,6 +40,10 @@ def are_missing(column: pd.Series) -> pd.Series:
     return column.str.lower().isin(_MISSING)
 
 
+def as_labels(column: pd.Series) -> pd.Series:
+    return column.where(column != "").str.normalize("NFC")
+
+
 @dataclass(frozen=True)
 class Notation:
     """How a file writes numbers. It settles values such as 1,234 that can be read two ways.
@@ -52,9 +57,21 @@ class Notation:
     notes: list[str]
 
     def numbers(self, column: pd.Series) -> pd.Series:
-        """The column as floats, NaN where a value is missing."""
-        name, given = column.name, column[~are_missing(column)]
-        text = _bare(given)
+        """The column as floats: NaN where a value is missing, 1 and 0 for true and false."""
+        given = column[~are_missing(column)]
+        values = given.str.lower().map(_TRUTH) if _are_truths(given) else self._parsed(given)
+        return values.astype(float).reindex(column.index)
+
+    def values(self, column: pd.Series) -> pd.Series:
+        """An input's column: whole numbers, real numbers, true and false, or labels."""
+        given = column[~are_missing(column)]
+        if 2 * are_numbers(given).sum() > len(given):
+            return self._parsed(given).reindex(column.index)
+        return column.str.lower().map(_TRUTH) if _are_truths(given) else as_labels(column)
+
+    def _parsed(self, given: pd.Series) -> pd.Series:
+        """Integers if that is how all were written, and otherwise floats."""
+        name, text = given.name, _bare(given)
         fits = {mark: text.str.fullmatch(form) for mark, form in _FORMS.items()}
         if (unread := ~(fits["."] | fits[","])).any():
             raise DataError(
@@ -74,19 +91,10 @@ class Notation:
         if (grouped := open_ & text.str.contains(other, regex=False)).any():
             self._check_thousands(given, grouped, other)
         text = text.str.replace(f"[{other}{_SPACES}]", "", regex=True).str.replace(mark, ".")
-        return (text.astype(float) / self._divisor(given)).reindex(column.index)
-
-    def values(self, column: pd.Series) -> pd.Series:
-        """An input's column: whole numbers, real numbers, true and false, or labels."""
-        given = column[~are_missing(column)]
-        if 2 * are_numbers(given).sum() > len(given):
-            values = self.numbers(column)
-            whole = ((values == values.round()) & (values.abs() < 2**53)).all()
-            return values.astype(np.int64) if whole else values
-        labels = column.where(column != "").str.normalize("NFC")
-        if len(given) and given.str.lower().isin(["true", "false"]).all():
-            return labels.str.lower().map({"true": True, "false": False})
-        return labels
+        divisor = self._divisor(given)
+        values = text.astype(float) / divisor
+        whole = (values == values.round()) & (values.abs() < 2**53) & ~text.str.contains("[.]")
+        return values.astype(np.int64) if divisor == 1 and whole.all() else values
 
     def _settled(self, open_: pd.Series) -> str:
         points = open_.str.contains(".", regex=False).all()
@@ -137,6 +145,10 @@ class Notation:
             return 1
         self.notes.append(f"Read the percentages in {given.name!r} as fractions: 50% is 0.5.")
         return 100
+
+
+def _are_truths(given: pd.Series) -> bool:
+    return len(given) > 0 and bool(given.str.lower().isin(_TRUTH).all())
 
 
 def _bare(column: pd.Series) -> pd.Series:

@@ -1,6 +1,6 @@
 """Runs from the file that a simulation tool exported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
@@ -11,6 +11,7 @@ import pandas as pd
 from gpsim.errors import DataError, check_count, listed, warn
 from gpsim.io import doubts, selection
 from gpsim.io.layouts import SPREADS, Layout, layout_of
+from gpsim.io.numbers import as_labels
 from gpsim.io.table import Table
 from gpsim.runs import Runs
 from gpsim.runs.columns import require_finite, rows
@@ -99,19 +100,24 @@ def read_runs(
 def read_table(
     path: str | PathLike[str],
     *,
+    names: Mapping[str, str] | None = None,
+    labels: Collection[str] = (),
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """The table in any file that `read_runs` takes, indexed by the file's line numbers.
 
-    A column that is not plainly numbers stays text, since it may never be used.
+    Columns that match a key of `names`, in any letter case, are renamed to its value. Those then
+    in `labels` stay text. So does a column that is not plainly numbers, as it may never be used.
     """
-    table = Table.read(path, sheet=sheet, decimal=decimal, encoding=encoding)
+    names = names or {}
+    table = Table.read(path, names, sheet=sheet, decimal=decimal, encoding=encoding)
+    found = {table.find(key): name for key, name in names.items() if table.matches(key)}
     columns = []
-    for _, column in table.cells.items():
+    for name, column in table.cells.rename(columns={**found, **names}).items():
         try:
-            columns.append(table.notation.values(column))
+            columns.append(as_labels(column) if name in labels else table.notation.values(column))
         except DataError:
             if column.str.fullmatch(r"[-+0-9.,]*").all():
                 raise  # As text, a number that can be read two ways would be read one way later.

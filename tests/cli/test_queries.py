@@ -41,6 +41,20 @@ def test_its_own_csv_has_no_formulas_and_reads_back(command):
     assert command("predict model.nc --points points.csv").out == first
 
 
+@pytest.mark.parametrize(("levels", "cell"), [(["01", "02"], "02"), ([1, 2], "2.0")])
+def test_points_find_their_inputs_and_levels(command, levels, cell):
+    frame = pd.DataFrame(itertools.product([0.1, 0.5, 0.9], levels), columns=["load", "line"])
+    frame = frame.astype({"line": "category"}).assign(y=[1, 3, 2, 5, 4, 6])
+    fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_frame(frame, inputs=["load", "line"], output="y"))
+    fit.save("lines.nc")
+    Path("points.csv").write_text(f"LOAD,Line\n0.5,{cell}\n")
+    result = command("predict lines.nc --points points.csv")
+    assert_allclose(
+        result.table["estimate"], fit.predict({"load": 0.5, "line": levels[1]}).estimate
+    )
+    assert result.out.splitlines()[1].startswith(f"0.5,{levels[1]},")
+
+
 @pytest.mark.parametrize(
     ("text", "cell"),
     [("-1e3", "-1e3"), ("a-b", "a-b"), ("-a", "'-a"), (" +A1", "' +A1"), ("a;=b", "a;'=b")],

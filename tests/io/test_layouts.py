@@ -1,6 +1,7 @@
 """Roles, summary tables, wide tables and the files of particular tools."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpsim
@@ -59,10 +60,10 @@ def test_replication_labels_pair_runs(read):
     ],
 )
 def test_a_summary_table(names, spread, options, read):
-    runs = read(f"a,b,{names}\n1,2,10,{spread},4\n3,4,20,{spread},4\n", **options)
+    runs = read(f"a,b,{names}\n1,2,10,{spread},4\n3,4,20,0,4\n", **options)
     assert runs.inputs == ("a", "b")
     np.testing.assert_array_equal(
-        [runs.mean, runs.variance, runs.count], [[10, 20], [16, 16], [4, 4]]
+        [runs.mean, runs.variance, runs.count], [[10, 20], [16, 0], [4, 4]]
     )
 
 
@@ -147,3 +148,47 @@ def test_mesa_with_every_step_and_agent(read):
     assert (runs.mean.tolist(), runs.count.tolist()) == ([2.5, 4.5], [2, 2])
     with pytest.raises(gpsim.DataError, match="not of an agent"):
         read(table, inputs="N", output="Wealth")
+
+
+@pytest.mark.parametrize("label", ["rep", "Replication", "run_id", "iteration", "seed"])
+def test_a_log_of_customers_is_warned_of(label, read):
+    lines = [f"{1 + i // 60},{i // 20 % 3},{i},{i / 2},{i % 7}\n" for i in range(120)]
+    header = f"servers,{label},customer,time,wait\n"
+    with pytest.warns(gpsim.FitWarning, match=f"the same '{label}'"):
+        read(header + "".join(lines), inputs="servers", output="wait")
+    runs = read(header + "".join(lines[::20]), inputs="servers", output="wait")
+    assert runs.count.tolist() == [3, 3]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "load,sd,n,wait\n0.5,2,100,1\n0.7,2,100,3\n",
+        "load,sd,n,wait\n0.5,2,100,1\n0.7,3,100,3\n",
+        "load,wait,sd,n\n0.5,1,2,100\n0.7,3,2,100\n",
+    ],
+)
+def test_parameters_called_sd_and_n_make_no_summary(table, read):
+    with pytest.warns(gpsim.FitWarning, match="read as one run"):
+        assert read(table, inputs="load", output="wait").count.tolist() == [1, 1]
+    runs = read(table, inputs="load", output="wait", sd="sd", count="n")
+    assert runs.count.tolist() == [100, 100]
+
+
+def test_percentiles_are_not_replications(read):
+    body = "\n1,2,3,4\n2,3,5,7\n"
+    for names in ("wait_50,wait_90,wait_99", "50,90,99"):
+        with pytest.raises(gpsim.DataError, match="not consecutive"):
+            read(f"x,{names}{body}", inputs="x", output="wait")
+        assert read(f"x,{names}{body}", output=names.split(",")).count.tolist() == [3, 3]
+    assert read(f"x,seed_7,seed_42,seed_99{body}").count.tolist() == [3, 3]
+
+
+@pytest.mark.parametrize("title", ["", "Queue study\nSeed,42\n"])
+@pytest.mark.parametrize("options", [{}, {"inputs": "x", "output": "mean"}])
+def test_names_may_be_percentages(title, options, read):
+    frame = pd.DataFrame({"x": [1, 1, 1, 2, 2, 2], "y": [1, 2, 3, 3, 5, 7]})
+    described = frame.groupby("x").y.describe().to_csv()
+    for table in (described, "x,mean,sd,n,95%\n1,2,1,3,2.5\n2,5,2,3,5\n"):
+        runs = read(title + table, **options)
+        np.testing.assert_allclose([runs.mean, runs.variance, runs.count], [[2, 5], [1, 4], [3, 3]])

@@ -68,7 +68,6 @@ FORMS = {
     "percentages": CLEAN.replace("0.25,", "25%,")
     .replace("\n0.5", "\n50%")
     .replace("0.875", "87.5%"),
-    "whole numbers with points": FRAME.astype({"servers": float}).to_csv(index=False),
     "xlsx": workbook(about=pd.DataFrame({"title": ["A study"]}), runs=FRAME),
     "parquet": FRAME.set_index("load").to_parquet(),
 }
@@ -127,6 +126,29 @@ def test_other_columns_show_the_decimal_mark(read):
 
 def test_true_and_false_are_levels_in_any_case(read):
     assert read("x,y\nTRUE,1\nfalse,2\ntrue,3\n", **XY).sites["x"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("cells", "kind"),
+    [
+        ("0|1", "i"),
+        ("1,000|1,000,000", "i"),
+        ("0.0|1.0", "f"),
+        ("0|1,0", "f"),
+        ("0%|100%", "f"),
+    ],
+)
+def test_an_input_is_whole_only_if_written_so(cells, kind, read):
+    table = "x;y\n" + "".join(f"{cell};5\n" for cell in cells.split("|"))
+    assert read(table, **XY).sites["x"].dtype.kind == kind
+
+
+@pytest.mark.parametrize("save", ["to_csv", "to_parquet"])
+def test_a_true_or_false_output_is_one_or_zero(save, read):
+    frame = pd.DataFrame({"x": [1, 1, 2, 2, 2], "y": [True, False, True, None, True]})
+    with pytest.warns(gpsim.FitWarning, match="Dropped 1 of 5"):
+        runs = read(getattr(frame, save)(index=False), **XY, drop_missing=True)
+    assert runs.mean.tolist() == [0.5, 1]
 
 
 def test_missing_runs_are_dropped_on_request(read):
@@ -205,6 +227,10 @@ def test_a_table_of_points(write):
     assert read_table(write("rule\nfifo\nlifo\n"))["rule"].tolist() == ["fifo", "lifo"]
     with pytest.raises(gpsim.DataError, match="decimal or thousands"):
         read_table(write("x;z\n1.234;1\n"))
+
+
+def test_one_column_of_points_serves_one_input(write):
+    assert list(read_table(write("n,X\n1,2\n"), names={k: k for k in "nNx"})) == ["n", "x"]
 
 
 @given(
