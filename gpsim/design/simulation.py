@@ -115,7 +115,8 @@ def _one_row_a_run(design: pd.DataFrame, counts: Array) -> pd.DataFrame:
     plan = Runs.from_summary(design, mean=0, variance=0, count=counts)
     replication = np.concatenate([np.arange(runs) for runs in plan.count])
     site = plan._site_of_run[replication.argsort(kind="stable")]
-    return plan._typed(plan.sites).iloc[site].reset_index(drop=True)
+    labelled = {each.name: "category" for each in plan._inputs if each.kind == "categorical"}
+    return plan.sites.astype(labelled).iloc[site].reset_index(drop=True)
 
 
 def _common_seeds(

@@ -45,6 +45,7 @@ def draw(
     settings = space.settings(x)
     points = space.points(settings)
     _check_counts(draws, len(points), max_tries)
+    draws = int(draws)  # A small NumPy integer could overflow.
     check_choice("shape_at", shape_at, ("region", "sites"))
     generator, seed = seeded(rng)
     if shape is None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpsim.core.arrays import Array
-from gpsim.errors import DataError, listed
+from gpsim.errors import DataError, listed, warn
 
 MOST_LEVELS = 30
 _LARGEST = 1e100
@@ -49,18 +49,28 @@ class Input:
             values = numbers(self.name, column)
             require_finite(self.name, values, column.index)
             return values
-        # By text, so that "true" typed at a terminal finds the level True.
-        position = {str(level).casefold(): i for i, level in enumerate(self.levels)}
-        position |= {str(level): i for i, level in enumerate(self.levels)}
-        text = column.astype(str)
-        codes = text.map(position).fillna(text.str.casefold().map(position)).to_numpy(float)
+        codes = self.positions(column)
         require_finite(self.name, np.where(column.isna(), np.nan, 0), column.index)
         if np.isnan(codes).any():
             raise DataError(
-                f"Input {self.name!r} was never run at {listed(text[np.isnan(codes)].unique())}; "
+                f"Input {self.name!r} was never run at {listed(column[np.isnan(codes)].unique())}; "
                 f"its levels are {listed(self.levels, MOST_LEVELS)}."
             )
         return codes
+
+    def positions(self, column: pd.Series) -> Array:
+        """Where each value is among the levels, NaN if nowhere.
+
+        By text, so that "true" typed at a terminal finds True, and 1.0 from an array finds 1.
+        """
+        position = {}
+        for i, level in enumerate(self.levels):
+            position[str(level).casefold()] = i
+            if isinstance(level, int | float) and level % 1 == 0:
+                position |= {str(int(level)): i, str(float(level)): i}
+        position |= {str(level): i for i, level in enumerate(self.levels)}
+        text = column.astype(str)
+        return text.map(position).fillna(text.str.casefold().map(position)).to_numpy(float)
 
     def decode(self, values: Array) -> Array:
         if self.kind == "categorical":
@@ -108,10 +118,16 @@ def rows(index: pd.Index) -> str:
     return f"{'row' if len(index) == 1 else 'rows'} {listed(index)}"
 
 
-def snapped(values: Array) -> Array:
-    """The values, with those that differ only by rounding (0.3 and 0.1 + 0.2) made equal."""
+def snapped(name: str, values: Array) -> Array:
+    """The values, with those too close to tell apart (0.3 and 0.1 + 0.2) made equal."""
     position, distinct = pd.factorize(values + 0.0, sort=True)
-    size = np.abs(distinct)
-    tolerance = np.maximum(1e-8 * np.minimum(np.ptp(distinct), size[1:]), 1e-15 * size.max())
-    first = np.r_[True, np.diff(distinct) > tolerance]
+    size, gap, reach = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
+    rounding = gap <= np.maximum(1e-8 * np.minimum(reach, size[1:]), 1e-15 * size[1:])
+    rounding |= np.maximum(size[1:], size[:-1]) <= 1e-15 * min(reach, 1)  # Beside zero.
+    if (lost := ~rounding & (gap <= 1e-10 * reach)).any():
+        warn(
+            f"{name!r} spans so wide a range that {distinct[:-1][lost][0]:g} and "
+            f"{distinct[1:][lost][0]:g} count as one setting. Use its logarithm as the input."
+        )
+    first = np.r_[True, ~(rounding | lost)]
     return distinct[first][np.cumsum(first) - 1][position]

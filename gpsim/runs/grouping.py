@@ -18,9 +18,9 @@ def group(frame: pd.DataFrame, notes: list[str]) -> tuple[tuple[Input, ...], Arr
     for name in frame:
         inputs.append(Input.of(str(name), frame[name]))
         values = inputs[-1].encode(frame[name])
-        columns.append(snapped(values) if inputs[-1].kind == "real" else values)
+        columns.append(snapped(str(name), values) if inputs[-1].kind == "real" else values)
         if (columns[-1] != values).any():
-            notes.append(f"Values of {name!r} that differ only by rounding count as equal.")
+            notes.append(f"Values of {name!r} too close to tell apart count as equal.")
     site = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup()
     sites = np.empty((site.max() + 1, len(columns)))
     sites[site] = np.column_stack(columns)

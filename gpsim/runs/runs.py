@@ -1,7 +1,7 @@
 """Simulation runs, validated once and grouped into sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
 
 import numpy as np
@@ -12,7 +12,8 @@ from gpsim.core.arrays import Array
 from gpsim.errors import DataError, listed, warn
 from gpsim.runs.columns import Input, numbers, require_finite, rows
 from gpsim.runs.grouping import group, pool, stream_labels
-from gpsim.runs.tables import Points, as_frame, check_roles, unused_name
+from gpsim.runs.joining import joined
+from gpsim.runs.tables import Points, as_frame, check_order, check_roles, unused_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +57,7 @@ class Runs:
         Unnamed inputs are called x, or x1, x2 and so on; the output is called y.
         """
         frame = as_frame(x)
+        check_order("y", y, frame.index)
         try:
             outputs = np.ma.filled(y.astype(float), np.nan) if np.ma.isMA(y) else np.asarray(y)
         except ValueError:
@@ -172,61 +174,7 @@ class Runs:
         If either is a summary, so is the result. Where only one of the two has replication
         labels, the runs of the other count as independent.
         """
-        if not isinstance(more, Runs):
-            label = self._replication if self._replication in getattr(more, "columns", ()) else None
-            more = Runs.from_frame(more, inputs=self.inputs, output=self.output, replication=label)
-        if set(more.inputs) != set(self.inputs) or more.output != self.output:
-            raise DataError(
-                f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
-                f"the new ones have {listed(more.inputs)} and {more.output!r}."
-            )
-        self._warn_of_copies(more)
-        if self._values is None or more._values is None:
-            statistics = {
-                name: np.r_[getattr(self, name), getattr(more, name)]
-                for name in ("mean", "variance", "count")
-            }
-            sites = self._typed(pd.concat([self.sites, more.sites], ignore_index=True))
-            joined = Runs.from_summary(sites, **statistics, output=self.output)
-        else:
-            label = self._replication or more._replication
-            tables = [replace(part, _replication=label).to_frame() for part in (self, more)]
-            frame = self._typed(pd.concat(tables, ignore_index=True))
-            if label is not None and (self._streams is None or more._streams is None):
-                labels = pd.concat(
-                    [t.get(label, t[self.output] * np.nan).astype(str) for t in tables]
-                )
-                unpaired = "independent " + (frame.index + _next_free(labels)).astype(str)
-                frame[label] = np.where(labels.isna(), unpaired, labels)
-            joined = Runs.from_frame(
-                frame, inputs=self.inputs, output=self.output, replication=label
-            )
-        return replace(joined, notes=tuple(dict.fromkeys(self.notes + more.notes + joined.notes)))
-
-    def _warn_of_copies(self, more: "Runs") -> None:
-        if self._values is None or more._values is None:
-            return
-        # Rounded outputs repeat by chance, and a deterministic simulator repeats itself.
-        noisy = (self.variance > 0)[self._site_of_run] & (self._values * 1000 % 1 != 0)
-        copies = np.isin(more._values, self._values[noisy])
-        if copies.sum() > max(1, len(copies) / 10) and len(np.unique(self._values)) > 0.9 * len(
-            noisy
-        ):
-            warn(
-                f"{copies.sum():,} of the {len(copies):,} new runs equal earlier ones to the last "
-                "digit. Copies would make the intervals too narrow: use new seeds, as "
-                "gpsim.simulate(..., extend=runs) does."
-            )
-
-    def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The table, with categorical inputs still categorical and whole numbers still whole."""
-        for each in self._inputs:
-            column = frame[each.name]
-            if each.kind == "categorical":
-                frame[each.name] = column.astype("category")
-            elif column.dtype.kind in "iuf":
-                frame[each.name] = each.decode(column.to_numpy(float))
-        return frame
+        return joined(self, more)
 
     @property
     def _site_of_run(self) -> Array:
@@ -268,13 +216,8 @@ class Runs:
 
 
 def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:
+    check_order(name, values, index)
     array = np.asarray(values)
     if array.shape not in ((), (len(index),)):
         raise DataError(f"x has {len(index)} rows, but {name} has shape {array.shape}.")
     return numbers(name, pd.Series(np.broadcast_to(array, len(index)), index=index))
-
-
-def _next_free(labels: pd.Series) -> int:
-    """A number above that of every label made for an independent run."""
-    taken = labels.str.extract(r"^independent (\d+)$")[0].dropna().astype(int)
-    return int(taken.max()) + 1 if len(taken) else 0

@@ -20,6 +20,8 @@ def as_frame(x: Points, names: Sequence[str] | None = None) -> pd.DataFrame:
             x = x.to_dict()  # One row of a table.
         elif isinstance(x.name, str):
             x = x.to_frame()
+    if isinstance(x, np.ndarray) and x.dtype.names:
+        x = pd.DataFrame(x)
     if isinstance(x, pd.DataFrame):
         check_roles(x, list(x))
         return x.rename(columns=str)
@@ -46,6 +48,16 @@ def as_frame(x: Points, names: Sequence[str] | None = None) -> pd.DataFrame:
     if names is None:
         names = ["x"] if array.shape[1] == 1 else [f"x{i + 1}" for i in range(array.shape[1])]
     return pd.DataFrame(array, columns=list(names)).infer_objects()
+
+
+def check_order(name: str, values: object, index: pd.Index) -> None:
+    """Rows are paired by position, which pandas' users do not expect of labelled ones."""
+    own = values.index if isinstance(values, pd.Series | pd.DataFrame) else index
+    if not own.equals(index) and len(own) == len(index) and own.isin(index).all():
+        raise DataError(
+            f"x and {name} have the same row labels in another order. Sort them alike, or pass "
+            f"{name}.to_numpy() to pair the rows as they stand."
+        )
 
 
 def unused_name(name: str, taken: Any) -> str:

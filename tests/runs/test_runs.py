@@ -44,7 +44,10 @@ def test_runs_are_immutable_and_own_their_data(base):
 
 def test_only_rounding_merges_sites():
     assert len(from_columns(x=[0.3, 0.1 + 0.2, 1], y=[1, 2, 3]).count) == 2
-    assert len(from_columns(x=[1e-12, 1e-11, 1], y=[1, 2, 3]).count) == 3
+    assert len(from_columns(x=[1e-9, 1e-8, 1], y=[1, 2, 3]).count) == 3
+    assert len(from_columns(x=[0, 0.1 + 0.2 - 0.3, 1], y=[1, 2, 3]).count) == 2
+    with pytest.warns(gpsim.FitWarning, match="1 and 2 count as one setting"):
+        from_columns(x=[1, 2, 1e20], y=[1, 2, 3])
     assert len(from_columns(x=[1e9, 1e9 + 0.5, 1e9 + 1], y=[1, 2, 3]).count) == 3
 
 
@@ -123,3 +126,18 @@ def test_extending_with_the_same_seed_warns():
     runs = gpsim.simulators.mm1_wait().runs([0.3, 0.6], replications=3, rng=0)
     with pytest.warns(gpsim.FitWarning, match="6 of the 6 new runs equal earlier ones"):
         runs.extend(runs)
+
+
+def test_extending_matches_labels_whatever_their_type():
+    paired = from_columns(x=[True, False], y=[1, 2], seed=[7, 7])
+    runs = paired.extend(pd.DataFrame({"x": ["True"], "y": [3]}))
+    runs = runs.extend(pd.DataFrame({"x": [0, 1], "y": [4, 5], "seed": [8.0, 8.0]}))
+    assert runs.sites.x.tolist() == [False, True]
+    assert sorted(runs.to_frame().seed)[:4] == ["7", "7", "8", "8"]
+
+
+def test_reordered_series_are_not_paired_by_position():
+    frame = pd.DataFrame({"x": [1, 2, 3], "y": [4, 5, 6]})
+    with pytest.raises(gpsim.DataError, match="same row labels in another order"):
+        Runs.from_arrays(frame.x, frame.y[::-1])
+    assert Runs.from_arrays(frame[["x"]].to_records(index=False), frame.y).inputs == ("x",)
