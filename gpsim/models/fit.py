@@ -18,6 +18,7 @@ from gpsim.models.drawing import Sampler, draw
 from gpsim.models.results import coordinates, interval_dataset, seeded
 from gpsim.models.shapes import Shape, Where
 from gpsim.runs import Runs
+from gpsim.runs.skew import skew
 from gpsim.runs.space import Space
 from gpsim.runs.tables import Points
 
@@ -41,10 +42,10 @@ class Model(ABC):
             n for n, varies in zip(runs.inputs, space.varied, strict=True) if not varies
         ]:
             notes.append(f"Ignored for being constant: {listed(constant)}.")
-        if abs(skew := _skew(runs)) > 0.5:
+        if abs(lean := skew(runs)) > 0.5:
             doubts.append(
                 f"The runs are strongly skewed, so the means of a few are mostly too "
-                f"{'low' if skew > 0 else 'high'}. The fit may be so too, by more than its "
+                f"{'low' if lean > 0 else 'high'}. The fit may be so too, by more than its "
                 "intervals allow. Add replications, or make each run longer."
             )
         if np.ptp(runs.mean) == 0:
@@ -292,23 +293,6 @@ def normal_left_out(runs: Runs, mean: Array, variance: Array, prob: float) -> tu
     """`Fit._left_out` for normal errors."""
     summary = normal_summary(mean, variance, prob)
     return summary, (runs.mean - mean) / summary[1].clip(min=np.finfo(float).tiny ** 0.5)
-
-
-def _skew(runs: Runs) -> float:
-    """The average skewness of the sites with a few runs, as a share of the most it could be.
-
-    Exponential runs, which the models still cope with, give about 0.35.
-    """
-    few = (runs.count > 2) & (runs.count <= 30) & (runs.variance > 0)
-    # Paired sites all repeat the chance skew of the same few replications.
-    if runs._values is None or runs._streams is not None or few.sum() < 6:
-        return 0.0
-    scores = (runs._values - runs.mean.repeat(runs.count)) / (runs.variance**0.5).clip(
-        1e-150
-    ).repeat(runs.count)
-    cubes, count = np.bincount(runs._site_of_run, scores**3)[few], runs.count[few]
-    shares = cubes * np.sqrt(count) / ((count - 1) * (count - 2))
-    return float(shares.sum() / (few.sum() + 1))  # Shrunk, as a few sites can be skewed by chance.
 
 
 def _shown(values: xr.DataArray) -> str:

@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
@@ -115,7 +116,10 @@ def test_ctrl_c_hands_over_the_finished_runs():
     assert caught.value.runs.to_frame().equals(table(replications=2))
 
 
-def test_ctrl_c_cancels_what_an_executor_has_not_started():
+def test_ctrl_c_cancels_what_an_executor_has_not_started(request):
+    # A job started in the background inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls, released = [], threading.Event()
 
     def slow(inputs, rng):

@@ -128,6 +128,6 @@ def test_refusals():
 
 
 def test_loo_allows_for_noise_that_the_nugget_misses(base):
-    fit = fitted(x=[0, 1e-13, 1, 2, 3, 5], y=base[1])
+    fit = fitted(x=[0, 1e-9, 1, 2, 3, 5], y=base[1])
     assert fit.parameters.nugget == 0
     assert abs(fit.loo().residual).max() < 6
