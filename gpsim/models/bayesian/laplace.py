@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from gpsim.core.arrays import Array
 from gpsim.core.posterior.density import Data, log_posterior
 from gpsim.models.bayesian.posterior import Posterior
+from gpsim.models.bayesian.priors import BLOCK_SITES
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Laplace:
     @cached_property
     def _blocked(self) -> tuple[Array, Data]:
         """Parameters are estimated as if blocks of neighbouring sites were independent."""
-        return _in_blocks(self.posterior.data, 500 if len(self.posterior.sites) <= 2000 else 200)
+        few = len(self.posterior.sites) <= 2000
+        return _in_blocks(self.posterior.data, BLOCK_SITES if few else 200)
 
 
 def _in_blocks(data: Data, most: int) -> tuple[Array, Data]:

@@ -11,6 +11,9 @@ from scipy.special import expit, logit
 from gpsim.core.arrays import Array
 from gpsim.errors import DataError, unknown_name
 
+BLOCK_SITES = 500
+"""Past this, the parameters are estimated from blocks of sites."""
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -32,7 +35,7 @@ def default_priors(count: int, dimensions: int) -> dict[str, Prior]:
     """For that many sites in the unit cube, and outputs with unit spread."""
     # With more inputs, each explains less, and more of them explain nothing.
     length_scale = Prior("log", np.log(dimensions / 3), 0.8 + np.log(dimensions) / 4)
-    return {
+    priors = {
         "amplitude": Prior("log", 0.8, 1.3),
         "smoothness": Prior("logit", 1.5, 3.0),
         "power": Prior("logit", 0.5, 3.0),
@@ -43,6 +46,12 @@ def default_priors(count: int, dimensions: int) -> dict[str, Prior]:
         "warp": Prior("identity", 0.0, min(np.sqrt(count / dimensions) / 7, 2.0)),
         "noise_length_scale": Prior("log", np.log(np.sqrt(dimensions) / 2), 0.7),
     }
+    if count > BLOCK_SITES:
+        # Blocks of sites hide fine detail, and would favour the Gaussian kernel. And noise that
+        # follows each site's own mean biases the fit a little, which so many sites would show.
+        priors["smoothness"] = Prior("logit", -np.inf, 0.0)
+        priors["noise_exponent"] = Prior("identity", 0.0, 0.0)
+    return priors
 
 
 def overridden(priors: Mapping[str, Prior], given: Mapping[str, Any]) -> dict[str, Prior]:
