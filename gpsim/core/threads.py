@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
 from itertools import pairwise
 
 from numba import config
+from threadpoolctl import ThreadpoolController
 
 _WORTH_A_THREAD = 5e5
 
@@ -27,3 +30,13 @@ def in_threads(work: Callable[[slice], object], length: int, cost_each: float) -
         waiting = pool.map(work, others)
         work(own)
         list(waiting)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Idle BLAS threads spin on the cores that ours need, and their number changes rounding."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()  # Finding them takes milliseconds.

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from gpsim.core.arrays import Array, Seed
+from gpsim.core.threads import one_blas_thread
 from gpsim.design import goals
 from gpsim.design.allocation import noise_aware
 from gpsim.design.belief import Belief, whole
@@ -101,7 +101,7 @@ def plan(
     variance: str = "classic",
 ) -> tuple[Array, Array]:
     """Sorted settings (n, inputs) and the runs (n,) for each: fewer only if the region runs out."""
-    with threadpool_limits(1, "blas"):  # Rounding must not depend on the number of threads.
+    with one_blas_thread():
         if goal == "accuracy":
             choice = goals.accuracy(fit, region, rng)
         elif level is not None:

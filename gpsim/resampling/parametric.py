@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
 from gpsim.core.arrays import Array, Seed, square_root
+from gpsim.core.threads import one_blas_thread
 from gpsim.errors import DataError
 from gpsim.models.drawing import Sampler, draw, in_chunks
 from gpsim.models.fit import Fit, check_fit, jointly
@@ -39,17 +40,18 @@ def conditional_simulation(
     xarray.Dataset
         `response(chain, draw, point)`.
     """
-    return draw(
-        fit,
-        x,
-        partial(jointly, partial(_simulator, _kriging(fit), 1)),
-        draws=draws,
-        rng=rng,
-        shape=shape,
-        shape_at=shape_at,
-        max_tries=max_tries,
-        method="conditional_simulation",
-    )
+    with one_blas_thread():
+        return draw(
+            fit,
+            x,
+            partial(jointly, partial(_simulator, _kriging(fit), 1)),
+            draws=draws,
+            rng=rng,
+            shape=shape,
+            shape_at=shape_at,
+            max_tries=max_tries,
+            method="conditional_simulation",
+        )
 
 
 def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = None) -> xr.Dataset:
@@ -70,7 +72,8 @@ def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = 
         centres.append(kriging._predictor.mean(points))
         return jointly(partial(_simulator, kriging, -1), points)
 
-    result = draw(fit, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
+    with one_blas_thread():
+        result = draw(fit, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
     errors = result["response"].to_numpy()[0] - centres[0]
     # A coordinate, since ArviZ expects every variable to have draws.
     return result.assign_coords(mspe=("point", (errors**2).mean(axis=0)))

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from gpsim.core.arrays import Array, Seed
 from gpsim.core.kernels import KERNELS, Kernel
+from gpsim.core.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
 from gpsim.models.bayesian import convergence, nuts
 from gpsim.models.bayesian.batch import whole_trend
@@ -139,8 +139,7 @@ class BayesianKriging(Model):
                 'Use fewer, or engine="auto" with priors given as numbers.'
             )
         posterior, notes = self._posterior(runs, space), []
-        # One BLAS thread: it is quicker at these sizes, and rounding cannot depend on the count.
-        with _libraries().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             if engine == "laplace":
                 laplace = Laplace(posterior)
                 draws = laplace.sample(self.chains, self.draws, rng)
@@ -174,10 +173,5 @@ class BayesianKriging(Model):
     def _at_mode(self, runs: Runs) -> dict[str, Array]:
         """The estimates of a fit with the posterior's mode as its only draw."""
         posterior = self._posterior(runs, Space.of(runs))
-        with _libraries().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             return Laplace(posterior).mode() | posterior.fixed
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()  # Finding them takes milliseconds.
