@@ -1,25 +1,109 @@
-"""The one error and the one warning, and the checks of plain arguments that raise them."""
+"""Errors and warnings, and the checks of plain arguments that raise them.
+
+A program tells them apart by their class and their fields, never by their wording.
+"""
 
 import difflib
 import numbers
 import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 _PACKAGE = str(Path(__file__).parent)
 
 
-class DataError(ValueError):
+class Option(NamedTuple):
+    """An argument that a message names, with the value that it should have, if any."""
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        return f"{self.name}={'' if self.value is None else repr(self.value)}"
+
+
+class Message(str):
+    """Text that keeps its `parts`, so that the command line can write each `Option` as a flag."""
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Self:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(piece for part in parts for piece in getattr(part, "parts", [part]))
+        return message
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(part for part in self.parts if isinstance(part, Option))
+
+
+class _WithFields(Exception):
+    def __init__(self, *args: object, **fields: Any) -> None:
+        super().__init__(*args)
+        vars(self).update(fields)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments that the message names, each with the value that it suggests or None."""
+        return message_of(self).options
+
+
+class DataError(_WithFields, ValueError):
     """The runs, a file or an argument cannot be used. The message names the cause."""
 
 
-class FitWarning(UserWarning):
+class ShapeError(DataError):
+    """Too few draws had the shape that was asked for.
+
+    Attributes
+    ----------
+    accepted, tried : int
+        How many draws had the shape, of how many.
+    """
+
+    accepted: int
+    tried: int
+
+
+class FitWarning(_WithFields, UserWarning):
     """A result was computed, but there is reason to doubt it."""
 
 
-def warn(message: str) -> None:
-    """Issue a `FitWarning` that points at the caller's line, not at ours."""
-    warnings.warn(message, FitWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE,))
+class ShapeWarning(FitWarning):
+    """Some draws had the shape that was asked for, but fewer than were wanted.
+
+    Attributes
+    ----------
+    accepted, tried : int
+        How many draws had the shape, of how many.
+    """
+
+    accepted: int
+    tried: int
+
+
+class ExtrapolationWarning(FitWarning):
+    """Some points lie outside the range of the sites.
+
+    Attributes
+    ----------
+    outside : int
+        How many.
+    """
+
+    outside: int
+
+
+def message_of(error: BaseException) -> Message:
+    """What an error or a warning says, with any options that it names."""
+    first = error.args[0] if error.args else None
+    return first if isinstance(first, Message) else Message(str(error))
+
+
+def warn(message: str, category: type[FitWarning] = FitWarning, **fields: Any) -> None:
+    """Issue a warning that points at the caller's line, not at ours."""
+    warnings.warn(category(message, **fields), stacklevel=2, skip_file_prefixes=(_PACKAGE,))
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

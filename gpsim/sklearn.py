@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
-from gpsim.models.fit import Model
+from gpsim.models.model import Model
 from gpsim.models.stochastic import StochasticKriging
 from gpsim.runs import Runs
 

@@ -126,9 +126,7 @@ def attempt(sample: Callable[..., xr.Dataset], **options: Any) -> xr.Dataset | N
     """The draws, or None if none had the shape."""
     try:
         return sample(**options)
-    except gpsim.DataError as error:
-        if "tries had shape" not in str(error):
-            raise
+    except gpsim.ShapeError:
         return None
 
 

@@ -2,7 +2,10 @@
 
 import ast
 import inspect
+import re
 from pathlib import Path
+
+import pytest
 
 import gpsim
 import gpsim.sklearn
@@ -11,8 +14,17 @@ from gpsim.models.kriging import KrigingFit
 from gpsim.models.variogram import VariogramFit
 
 HERE = Path(__file__).parent
+PACKAGES = sorted(p for p in (HERE.parent / "gpsim").glob("[a-z]*") if p.suffix in ("", ".py"))
 MODULES = (gpsim, gpsim.plots, gpsim.simulators, gpsim.sklearn)
-RETURNED_ONLY = (gpsim.Fit, gpsim.Runs, gpsim.Optimum, BayesianFit, KrigingFit, VariogramFit)
+RETURNED_ONLY = (
+    gpsim.Metamodel,
+    gpsim.Fit,
+    gpsim.Runs,
+    gpsim.Optimum,
+    BayesianFit,
+    KrigingFit,
+    VariogramFit,
+)
 
 
 def call(function):
@@ -32,14 +44,16 @@ def described(name, value):
     members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}
     for key in sorted(members):
         member = getattr(value, key, None)
-        inherited = value is not gpsim.Fit and key in dir(gpsim.Fit) + ["model", "runs"]
+        inherited = value is not gpsim.Fit and key in dir(gpsim.Fit) + ["metamodel"]
         if not key.startswith(("_", "set_")) and not (issubclass(value, gpsim.Fit) and inherited):
-            yield f"{name}.{key}" + (call(member) if inspect.isroutine(member) else "")
+            yield f"{name}.{key}" + (
+                call(member) if callable(member) and inspect.isroutine(member) else ""
+            )
 
 
 def interface():
     names = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
-    names |= {kind.__name__: kind for kind in RETURNED_ONLY[3:]}
+    names |= {kind.__name__: kind for kind in RETURNED_ONLY[-3:]}
     return [line for name in sorted(names) for line in described(name, names[name])]
 
 
@@ -59,3 +73,32 @@ def test_studies_import_public_modules_only():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported |= {getattr(node, "module", None) or each.name for each in node.names}
     assert {name for name in imported if name.startswith("gpsim")} <= {m.__name__ for m in MODULES}
+
+
+def private_names(path):
+    """The private attributes and imports that a file uses, and those that it defines."""
+    used, defined = set(), set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Attribute):
+            (used if isinstance(node.ctx, ast.Load) else defined).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used |= {each.name for each in node.names}
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+    return [{name for name in names if re.match("_[^_]", name)} for names in (used, defined)]
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)
+def test_no_package_uses_the_private_names_of_another(package):
+    found = [
+        private_names(path) for path in (package.rglob("*.py") if package.is_dir() else [package])
+    ]
+    used, defined = (set().union(*each) for each in zip(*found, strict=True))
+    named_tuples_and_numba = {"_asdict", "_replace", "_fields", "_getvalue"}
+    assert used - defined - named_tuples_and_numba == set()
+
+
+if __name__ == "__main__":
+    print(*interface(), sep="\n")

@@ -1,1 +1,1 @@
-"""Validation, sensitivity and coverage."""
+"""Questions to a fit or a method: verdict, sensitivity and coverage."""

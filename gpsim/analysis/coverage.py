@@ -14,14 +14,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array, Seed
-from gpsim.design.execution import as_executor, described, execute
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, check_choice, check_count, check_prob, warn
-from gpsim.models.fit import Model
-from gpsim.models.results import seeded
+from gpsim.execution.executors import as_executor, described, execute
+from gpsim.models.model import Model
 from gpsim.runs import Runs
-from gpsim.runs.tables import Points
-from gpsim.simulators import Problem
+from gpsim.runs.frames import Points
+from gpsim.simulators.problem import Problem, one_run_each, settings_of
 
 type Method = Model | Callable[[Runs, pd.DataFrame, np.random.Generator], xr.Dataset]
 type _Row = dict[str, Any]
@@ -122,9 +122,11 @@ class _Trial:
         if isinstance(sites, numbers.Integral):
             sites = problem.design(int(sites), rng=for_runs)
         runs = problem.runs(sites, replications=self.replications, rng=for_runs)
-        settings = problem._settings(self._points(runs, for_points))
-        x = problem._frame(settings)
-        target = problem._draw(settings, for_points) if self.of == "run" else problem.truth(x)
+        settings = settings_of(problem, self._points(runs, for_points))
+        x = pd.DataFrame(settings, columns=list(problem.bounds))
+        target = (
+            one_run_each(problem, settings, for_points) if self.of == "run" else problem.truth(x)
+        )
         if not np.isfinite(target).all():
             raise DataError(f"The problem's {self.of} is NaN or infinite at some of the points.")
         return [

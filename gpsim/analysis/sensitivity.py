@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.stats import qmc, sobol_indices
 
-from gpsim.core.arrays import Array, Seed
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, check_count, check_prob, unknown_name, warn
 from gpsim.models.fit import Fit, check_fit
-from gpsim.models.results import seeded
+from gpsim.models.metamodel import Metamodel
 from gpsim.runs.space import Space
 from gpsim.simulators.plans import checked_range
 
@@ -49,7 +50,7 @@ def sensitivity(
     check_prob(prob)
     check_count("draws", draws, 2)
     generator, seed = seeded(rng)
-    region = _region(fit._space, {} if bounds is None else bounds)
+    region = _region(fit.metamodel.space, {} if bounds is None else bounds)
     names = [each.name for each, varies in zip(region.inputs, region.varied, strict=True) if varies]
     if np.ptp(fit.runs.mean) == 0:
         warn(f"{fit.runs.output!r} is the same at every site, so its Sobol indices are NaN.")
@@ -57,7 +58,7 @@ def sensitivity(
     elif len(names) == 1:
         indices = np.ones((draws, 2, 1))
     else:
-        indices = _indices(fit, _pick_freeze(region, generator), draws, generator)
+        indices = _indices(fit.metamodel, _pick_freeze(region, generator), draws, generator)
     estimate, lower, upper = np.quantile(indices, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
     summary = {"estimate": estimate, "sd": indices.std(axis=0), "lower": lower, "upper": upper}
     return xr.Dataset(
@@ -79,9 +80,9 @@ def _region(space: Space, bounds: Mapping[str, tuple[float, float]]) -> Space:
         if kind == "categorical" or not space.varied[index]:
             raise DataError(f"bounds are for numeric inputs that were varied; {name!r} is not one.")
         ends[:, index] = checked_range(name, pair)
-        if kind == "whole" and (ends[:, index] % 1).any():
+        if kind == "integer" and (ends[:, index] % 1).any():
             raise DataError(f"{name!r} is a whole number, so its bounds must be; got {pair!r}.")
-    space._warn_outside(ends)
+    space.warn_outside(ends)
     return replace(space, low=ends[0], high=ends[1])
 
 
@@ -99,12 +100,14 @@ def _pick_freeze(region: Space, rng: np.random.Generator) -> Array:
     return np.array(samples)
 
 
-def _indices(fit: Fit, settings: Array, draws: int, rng: np.random.Generator) -> Array:
+def _indices(metamodel: Metamodel, settings: Array, draws: int, rng: np.random.Generator) -> Array:
     """First-order and total indices (draws, 2, varied)."""
-    points = fit._space.points(settings.reshape(-1, settings.shape[-1]))
+    points = metamodel.space.points(settings.reshape(-1, settings.shape[-1]))
     points, first, position = np.unique(points, axis=0, return_index=True, return_inverse=True)
     # The earliest points are the start of one Sobol sequence or two, and so are evenly spread.
-    mean, loadings, factors = _low_rank_paths(fit, points, first.argsort()[:_ANCHORS], draws, rng)
+    mean, loadings, factors = _low_rank_paths(
+        metamodel, points, first.argsort()[:_ANCHORS], draws, rng
+    )
     scrambles = []
     for rows in position.reshape(settings.shape[:-1]):
         paths = mean[rows][:, None] + factors @ loadings[rows].mT
@@ -118,20 +121,20 @@ def _indices(fit: Fit, settings: Array, draws: int, rng: np.random.Generator) ->
 
 
 def _low_rank_paths(
-    fit: Fit, points: Array, anchors: Array, draws: int, rng: np.random.Generator
+    metamodel: Metamodel, points: Array, anchors: Array, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Paths as mean (P,) + factors (draws, K) × loadings (P, K)ᵀ, in units of the site means' sd.
 
     Joint draws at all the points would cost their number cubed. So paths are drawn at the anchors
     alone, and kriged from there to the other points with the covariance of the fit's errors.
     """
-    mean, error = fit._moments(points)
-    covariance = fit._covariance(points, points[anchors])
+    mean, error = metamodel.moments(points)
+    covariance = metamodel.covariance(points, points[anchors])
     values, vectors = np.linalg.eigh(covariance[anchors])
     # Directions with next to no variance would only magnify rounding.
     kept = values > max(1e-5 * values[-1], 1e-12 * mean.var())
     whiten = vectors[:, kept] / np.sqrt(values[kept])
-    factors = (fit._paths(points[anchors])(draws, rng) - mean[anchors]) @ whiten
+    factors = (metamodel.sampler(points[anchors])(draws, rng) - mean[anchors]) @ whiten
     loadings = covariance @ whiten
     unresolved = (error.mean() - (loadings**2).sum(axis=1).mean()) / (mean.var() + error.mean())
     if unresolved > _MOST_UNRESOLVED:
@@ -139,5 +142,5 @@ def _low_rank_paths(
             f"The fit knows too little of the response: {unresolved:.0%} of its variance is "
             "detail that these indices leave out, so interactions are understated. Run more sites."
         )
-    unit = fit.runs.mean.std()
+    unit = metamodel.runs.mean.std()
     return (mean - mean.mean()) / unit, loadings / unit, factors

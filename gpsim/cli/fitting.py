@@ -12,10 +12,11 @@ from typing import Any
 import gpsim
 from gpsim.cli import terminal
 from gpsim.cli.queries import shape_note
-from gpsim.cli.tables import as_csv, with_estimates
-from gpsim.errors import DataError, check_count, check_prob, unknown_name
+from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.errors import DataError, ShapeError, check_count, check_prob, unknown_name
 from gpsim.models.fit import Fit
 from gpsim.runs import Runs
+from gpsim.runs.space import Space
 
 _MODELS = {
     "bayesian": "BayesianKriging",
@@ -68,7 +69,7 @@ class Job:
 
     def _read(self, output: str | None, folder: Path) -> Runs:
         runs = gpsim.read_runs(self.file, output=output, **self.reading)
-        ordered = [each.name for each in runs._inputs if each.kind != "categorical"]
+        ordered = [each.name for each in Space.of(runs).inputs if each.kind != "categorical"]
         for name, direction in self.shape.items():
             if name not in ordered:
                 raise unknown_name(f"numeric input for --{direction} called", name, ordered)
@@ -76,7 +77,7 @@ class Job:
             raise DataError(f"The results would overwrite {self.file}. Choose another --out.")
         if not next(path for path in (folder, *folder.parents) if path.exists()).is_dir():
             raise DataError(f"--out must be a folder, but there is a file in the way of {folder}.")
-        terminal.say(f"Read {runs._headline()}.")
+        terminal.say(f"Read {runs.headline}.")
         terminal.note(*runs.notes)
         return runs
 
@@ -89,9 +90,9 @@ class Job:
     def _write(self, fit: Fit, folder: Path) -> None:
         import matplotlib
 
+        from gpsim.analysis.verdict import judge
+        from gpsim.report.estimates import Response
         from gpsim.report.page import render
-        from gpsim.report.response import Response
-        from gpsim.report.verdict import judge
 
         matplotlib.use("agg")  # No window system is needed, so none can fail.
         model, predictions, report = (folder / name for name in _FILES)
@@ -104,11 +105,8 @@ class Job:
             try:
                 response = Response.of(fit, self.shape, self.prob, self.seed)
             except DataError as error:
-                cause = str(error).partition(" What may help")[0]  # No flag does what follows.
-                refusal = (
-                    f"The results were written without the shape that was asked for. {cause} "
-                    "The runs may contradict it."
-                )
+                refusal = "The results were written without the shape that was asked for. "
+                refusal += _cause(error)
                 fit = replace(fit, warnings=(*fit.warnings, refusal))
                 response = Response.of(fit, None, self.prob, self.seed)
             if response.shape:
@@ -121,6 +119,13 @@ class Job:
         print(*(f"  {path}" for path in (model, predictions, report)), sep="\n", flush=True)
         if refusal:
             raise DataError(refusal)
+
+
+def _cause(error: DataError) -> str:
+    """Why a shape failed, without the remedies for which there is no flag."""
+    if not isinstance(error, ShapeError):
+        return str(error)
+    return f"{error.accepted:,} of {error.tried:,} tries had it. The runs may contradict it."
 
 
 def folder_names(outputs: Sequence[str]) -> list[str]:

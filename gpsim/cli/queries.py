@@ -10,13 +10,11 @@ import pandas as pd
 
 import gpsim
 from gpsim.cli import terminal
-from gpsim.cli.tables import as_csv, unguarded, with_estimates
-from gpsim.errors import DataError, listed, unknown_name
+from gpsim.cli.spreadsheet import as_csv, unguarded, with_estimates
+from gpsim.errors import DataError, Message, Option, listed, unknown_name
 from gpsim.io.reading import read_table
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
-
-_SHAPED = "The predictions and report beside this model were asked for with"
 
 
 def predict(
@@ -35,18 +33,18 @@ def predict(
         raise DataError("A shape describes the mean, not single runs: leave it or --of run out.")
     fit = _loaded(model)
     x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
-    varied = itertools.compress(fit.runs.inputs, fit._space.varied)
+    varied = itertools.compress(fit.runs.inputs, fit.metamodel.space.varied)
     if missing := [name for name in varied if name not in x]:
         raise DataError(
             f"There is no value for {listed(missing)}. Each input that was varied needs an "
             "--at NAME=VALUE, or a column in the --points file."
         )
     for note in fit.notes:
-        if note.startswith(_SHAPED) and note != shape_note(shape):
-            terminal.doubt(note)
-    x = fit._space.frame(fit._space.settings(x, extrapolate=True))
+        if Message(note).options.get("shape", shape) != shape:
+            terminal.warning(note)
+    x = fit.metamodel.space.frame(fit.metamodel.space.settings(x, extrapolate=True))
     if shape:
-        from gpsim.report.response import estimates
+        from gpsim.report.estimates import estimates
 
         found = estimates(fit, x, shape, prob, seed)
     else:
@@ -67,14 +65,17 @@ def suggest(model: Path, budget: int, bounds: list[str] | None, **options: Any) 
 
 def shape_note(shape: Mapping[str, str]) -> str:
     """What a saved model says about the shape that `gpsim fit` was given."""
-    flags = " ".join(f"--{direction} {name!r}" for name, direction in sorted(shape.items()))
-    return f"{_SHAPED} {flags}. Predictions match them only if they are given that shape too."
+    return Message(
+        "The predictions and report beside this model were asked for with ",
+        Option("shape", dict(shape)),
+        ". Predictions match them only if they are given that shape too.",
+    )
 
 
 def _loaded(model: Path) -> Fit:
     fit = gpsim.load(model)
-    for doubt in fit.warnings:
-        terminal.doubt(doubt)
+    for warning in fit.warnings:
+        terminal.warning(warning)
     return fit
 
 
@@ -84,7 +85,7 @@ def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]
     for text in given:
         if "=" not in text:
             raise DataError(f"{flag} takes NAME=VALUE; got {text!r}.")
-        named = [each for each in fit.runs._inputs if text.startswith(f"{each.name}=")]
+        named = [each for each in fit.metamodel.space.inputs if text.startswith(f"{each.name}=")]
         if not named:
             raise unknown_name("input", text.rpartition("=")[0], fit.runs.inputs)
         each = max(named, key=lambda each: len(each.name))
@@ -110,7 +111,7 @@ def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
 
 
 def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFrame:
-    inputs = fit.runs._inputs
+    inputs = fit.metamodel.space.inputs
     names = {each.name: each.name for each in inputs} | unguarded(fit.runs.inputs)
     labels = [each.name for each in inputs if any(isinstance(level, str) for level in each.levels)]
     x = read_table(path, names=names, labels=labels, **reading)

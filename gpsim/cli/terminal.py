@@ -4,21 +4,17 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from gpsim.errors import FitWarning
+from gpsim.errors import FitWarning, Message, Option, message_of
 
 # The library's messages name Python arguments. Here, the remedy is a flag.
-_ARGUMENT = re.compile(
-    r"(?<= )(inputs|output|replication|drop_missing|variance|sd|standard_error|count|sheet"
-    r"|decimal|encoding|noisy)=(?:True|(?=(['\"])?))(?: \(-[-\w]+\))?"
-)
-_SHORT = {"inputs": "-x", "output": "-y"}
-_PYTHON_ONLY = re.compile(r" (draws=|tune=|target_accept=|max_tries)")
-
+_FLAGS = {"inputs": "-x", "output": "-y"}
+_PYTHON_ONLY = {"draws", "tune", "target_accept", "max_tries"}
 
 _said: set[str] = set()
 
@@ -33,18 +29,18 @@ def say(message: str, label: str = "", style: str = "") -> None:
 
 def note(*messages: str) -> None:
     for message in messages:
-        say(_with_flags(message), "Note: ", "bold")
+        say(with_flags(message), "Note: ", "bold")
 
 
 def fail(error: Exception, about: str = "") -> None:
-    message = str(error)
+    message: str = message_of(error)
     if isinstance(error, OSError) and error.filename:
         message = f"{error.strerror}: {error.filename}"
-    say(about + _with_flags(message), "Error: ", "bold red")
+    say(about + with_flags(message), "Error: ", "bold red")
 
 
-def doubt(message: str) -> None:
-    say(_with_flags(message), "Warning: ", "bold yellow")
+def warning(message: str) -> None:
+    say(with_flags(message), "Warning: ", "bold yellow")
 
 
 def printable(text: str) -> str:
@@ -76,13 +72,22 @@ def plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", FitWarning)
-        warnings.showwarning = lambda message, *_, **__: doubt(str(message))
+        warnings.showwarning = lambda issued, *_, **__: warning(message_of(cast(Warning, issued)))
         yield
 
 
-def _with_flags(message: str) -> str:
-    def flag(found: re.Match[str]) -> str:
-        return _SHORT.get(found[1], f"--{found[1].replace('_', '-')}") + " " * bool(found[2])
+def with_flags(text: str) -> str:
+    """The text, with each option that it names written as a flag."""
+    message = Message(text)
+    hint = " (Those settings are made from Python.)" * bool(_PYTHON_ONLY & message.options.keys())
+    return "".join(_flag(p) if isinstance(p, Option) else p for p in message.parts) + hint
 
-    hint = " (Those settings are made from Python.)" if _PYTHON_ONLY.search(message) else ""
-    return _ARGUMENT.sub(flag, message) + hint
+
+def _flag(option: Option) -> str:
+    name, value = option
+    if name in _PYTHON_ONLY:
+        return str(option)
+    if name == "shape":
+        return " ".join(f"--{direction} {each!r}" for each, direction in sorted(value.items()))
+    flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    return flag if value in (None, True) else f"{flag} {value!r}"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpsim.core.arrays import Array, spread_points
+from gpsim.core.numerics.arrays import Array, spread_points
 
 _COARSE_SITES, _BLOCK_SITES, _NEIGHBOURS = 256, 96, 128
 

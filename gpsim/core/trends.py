@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from gpsim.core.arrays import Array, Surface
+from gpsim.core.numerics.arrays import Array, Surface
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 

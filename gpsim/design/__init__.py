@@ -1,1 +1,1 @@
-"""What to run next, and running it."""
+"""Choosing what to run next."""

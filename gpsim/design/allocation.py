@@ -1,22 +1,21 @@
 """Where to spend further replications: section 3.3 of Ankenman, Nelson and Staum (2008)."""
 
-from dataclasses import fields, replace
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from gpsim.core.arrays import Array, spread_points
-from gpsim.core.kernels import Covariance, Kernel
-from gpsim.design.belief import Belief, whole
+from gpsim.core.numerics.arrays import Array, spread_points
+from gpsim.design.imse import IMSE, apportion
 from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.fit import Fit
-from gpsim.models.kriging import Kriging
+from gpsim.models.fit import Fit, check_fit
+from gpsim.models.metamodel import Metamodel
+from gpsim.models.plug_in import PlugIn
 from gpsim.models.stochastic import StochasticKriging
-from gpsim.models.variogram import VariogramKriging
+from gpsim.runs.frames import Points, unused_name
 from gpsim.runs.space import Space
-from gpsim.runs.tables import Points, unused_name
 
 _MOST_CANDIDATES = 2000
 _MOST_BUDGET = 10**12
@@ -55,14 +54,13 @@ def allocate(
         A row for each distinct candidate, in the order given: the inputs, and `replications`,
         which may be 0 and sum to `budget`. If an input has that name, it is `replications_`.
     """
-    if not isinstance(fit, Fit):
-        raise DataError(f"fit must be a fitted model; got {type(fit).__name__}. See gpsim.fit.")
+    check_fit(fit)
     check_count("budget", budget)
     check_choice("method", method, ("exact", "rule"))
     if budget > _MOST_BUDGET:
         raise DataError(f"budget can be at most {_MOST_BUDGET:,}; got {budget:,}.")
-    space = fit._space
-    given = fit.runs._sites if candidates is None else space.settings(candidates)
+    space = fit.metamodel.space
+    given = fit.runs.settings if candidates is None else space.settings(candidates)
     # Sorted, so that their order cannot matter; rounded, so that 0.1 + 0.2 is 0.3.
     first = np.unique(space.points(given).round(12), axis=0, return_index=True)[1]
     if len(first) > _MOST_CANDIDATES:
@@ -71,13 +69,13 @@ def allocate(
             f"{len(first):,}. Pass fewer as candidates."
         )
     chosen, region = space.points(given[first]), _integration_points(space, given[first])
-    fit = _stochastic(fit) if method == "rule" else noise_aware(fit)
-    if not fit._noise(chosen).any():
-        runs = _once_each(fit, int(budget), chosen, *region)
+    metamodel = (_stochastic(fit) if method == "rule" else noise_aware(fit)).metamodel
+    if not metamodel.noise(chosen).any():
+        runs = _once_each(metamodel, int(budget), chosen, *region)
     elif method == "rule":
-        runs = _by_rule(fit, int(budget), chosen, *region)
+        runs = _by_rule(metamodel, int(budget), chosen, *region)
     else:
-        runs = Belief.of(fit, chosen, *region).best_runs(int(budget))
+        runs = IMSE.of(metamodel, chosen, *region).best_runs(int(budget))
     order = first.argsort()
     plan = space.frame(given[first[order]])
     plan[unused_name("replications", plan)] = runs[order]
@@ -86,18 +84,19 @@ def allocate(
 
 def noise_aware(fit: Fit) -> Fit:
     """The fit, or stochastic kriging in its place if it takes noisy site means as exact."""
-    return _stochastic(fit) if type(fit.model) in (Kriging, VariogramKriging) else fit
+    return _stochastic(fit) if fit.metamodel.interpolates else fit
 
 
 def _stochastic(fit: Fit) -> Fit:
     """Stochastic kriging of the same runs, with the same settings where there are any."""
-    model = fit.model
-    if isinstance(model, StochasticKriging) or not fit._noise(fit._sites).any():
+    metamodel = fit.metamodel
+    if not metamodel.noise(metamodel.sites).any():
         return fit
-    if not isinstance(model, Kriging):
+    if not isinstance(metamodel, PlugIn):
         return StochasticKriging().fit(fit.runs)
-    settings = {field.name: getattr(model, field.name) for field in fields(model)}
-    return StochasticKriging(**settings).fit(fit.runs)
+    if not metamodel.interpolates:
+        return fit
+    return StochasticKriging(**metamodel.kriging_settings()).fit(fit.runs)
 
 
 def _integration_points(space: Space, candidates: Array) -> tuple[Array, Array]:
@@ -113,15 +112,17 @@ def _integration_points(space: Space, candidates: Array) -> tuple[Array, Array]:
     return np.unique(space.points(box.fill(uniform)), axis=0, return_counts=True)
 
 
-def _site_of(fit: Fit, candidates: Array) -> Array:
+def _site_of(metamodel: Metamodel, candidates: Array) -> Array:
     """Each candidate's position among the sites, or -1 if it is new."""
-    distance, site = KDTree(fit._sites).query(candidates)
+    distance, site = KDTree(metamodel.sites).query(candidates)
     return np.where(distance < 1e-11, site, -1)
 
 
-def _once_each(fit: Fit, budget: int, candidates: Array, points: Array, weights: Array) -> Array:
+def _once_each(
+    metamodel: Metamodel, budget: int, candidates: Array, points: Array, weights: Array
+) -> Array:
     """The plan without noise, when a second run at a setting only repeats the first."""
-    unused = _site_of(fit, candidates) < 0
+    unused = _site_of(metamodel, candidates) < 0
     if unused.sum() < budget:
         raise DataError(
             "This fit has no noise, so replications would teach it nothing, and a budget of "
@@ -130,22 +131,26 @@ def _once_each(fit: Fit, budget: int, candidates: Array, points: Array, weights:
             "settings twice so that its noise can be seen."
         )
     runs = np.zeros(len(candidates), int)
-    runs[unused] = Belief.of(fit, candidates[unused], points, weights).best_choice(budget)
+    runs[unused] = IMSE.of(metamodel, candidates[unused], points, weights).best_choice(budget)
     return runs
 
 
-def _by_rule(fit: Fit, budget: int, candidates: Array, points: Array, weights: Array) -> Array:
+def _by_rule(
+    metamodel: Metamodel, budget: int, candidates: Array, points: Array, weights: Array
+) -> Array:
     """Equation (23): totals in proportion to √(Vᵢ Cᵢ), where Cᵢ = [Σ⁻¹ W Σ⁻¹]ᵢᵢ."""
-    site = _site_of(fit, candidates)
-    design = np.vstack([candidates, np.delete(fit._sites, site[site >= 0], axis=0)])
-    kernel = Kernel(fit.model.kernel, fit.model.kernel_power)
-    correlation = Covariance(kernel, fit._estimates["length_scale"][None], np.ones(1))
+    site = _site_of(metamodel, candidates)
+    design = np.vstack([candidates, np.delete(metamodel.sites, site[site >= 0], axis=0)])
+    correlation = replace(cast(PlugIn, metamodel).process(), variance=np.ones(1))
     influence = np.linalg.solve(correlation(design, design)[0], correlation(design, points)[0])
-    share = np.sqrt(fit._noise(candidates) * (influence[: len(candidates)] ** 2 @ weights))
-    share, made = share + 1e-12 * (share.max() or 1), np.where(site >= 0, fit.runs.count[site], 0)
+    share = np.sqrt(metamodel.noise(candidates) * (influence[: len(candidates)] ** 2 @ weights))
+    share, made = (
+        share + 1e-12 * (share.max() or 1),
+        np.where(site >= 0, metamodel.runs.count[site], 0),
+    )
     short = np.ones(len(candidates), bool)
     while True:  # Runs cannot be taken back, so sites past their share drop out.
         further = short * (share * (budget + made[short].sum()) / share[short].sum() - made)
         if (further >= 0).all():
-            return whole(further, budget)
+            return apportion(further, budget)
         short = further > 0

@@ -7,7 +7,7 @@ deviation of surprise in the runs planned at a candidate.
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 
 _SURPRISES = np.sinh(np.linspace(-3.6, 3.6, 21))
 _TINY = np.finfo(float).tiny ** 0.25
@@ -31,7 +31,7 @@ def knowledge_gradient(mean: Array, shift: Array) -> Array:
     return improvement(-abs(rise), abs(turn)).sum(axis=1)
 
 
-def side_doubt(score: Array, explained: Array) -> Array:
+def side_variance(score: Array, explained: Array) -> Array:
     """E p(1 − p), where p is the chance of lying above a level once more is known.
 
     `score` is the estimate's distance from the level in standard deviations, and `explained` the

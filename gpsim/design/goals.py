@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from gpsim.core.arrays import Array, square_root
-from gpsim.design.belief import Belief
-from gpsim.design.criteria import improvement, knowledge_gradient, side_doubt
+from gpsim.core.numerics.arrays import Array, square_root
+from gpsim.design.criteria import improvement, knowledge_gradient, side_variance
 from gpsim.design.improvement import DRAWS, resampled_variance
+from gpsim.design.imse import IMSE
 from gpsim.design.region import Region, distinct
 from gpsim.design.search import apart, explore
 from gpsim.errors import warn
-from gpsim.models.fit import Fit
+from gpsim.models.metamodel import Metamodel
 
 _MOST_SITES = 400
 _TINY = np.finfo(float).tiny ** 0.25
@@ -26,29 +26,29 @@ class Choice:
     Attributes
     ----------
     settings : (n, inputs)
-    belief
+    imse
         About those settings, before any further runs.
     gains
-        Of the belief after the runs planned so far, those runs (n,), and a number of runs
+        Of the IMSE after the runs planned so far, those runs (n,), and a number of runs
         more: what these would gain at each candidate (n,).
     """
 
     settings: Array
-    belief: Belief
-    gains: Callable[[Belief, Array, int], Array]
+    imse: IMSE
+    gains: Callable[[IMSE, Array, int], Array]
 
 
-def accuracy(fit: Fit, region: Region, rng: np.random.Generator) -> Choice:
+def accuracy(metamodel: Metamodel, region: Region, rng: np.random.Generator) -> Choice:
     """The fall in the mean squared error, averaged over the region."""
-    sites = _sites(fit, region, lambda settings: _moments(fit, settings)[1])
+    sites = _sites(metamodel, region, lambda settings: _moments(metamodel, settings)[1])
     settings = distinct(np.vstack([sites, region.spread(_count(region), rng, margin=0.03)]))
-    points = fit._space.points
-    belief = Belief.of(fit, points(settings), points(region.spread(2 * _count(region), rng)))
-    return Choice(settings, belief, lambda belief, planned, runs: belief.gains(runs))
+    points = metamodel.space.points
+    imse = IMSE.of(metamodel, points(settings), points(region.spread(2 * _count(region), rng)))
+    return Choice(settings, imse, lambda imse, planned, runs: imse.gains(runs))
 
 
 def optimum(
-    fit: Fit,
+    metamodel: Metamodel,
     region: Region,
     sign: int,
     noisy: bool,
@@ -56,66 +56,69 @@ def optimum(
     variance: str = "classic",
 ) -> Choice:
     """For the least of sign × response: the knowledge gradient, or else expected improvement."""
-    sites = _sites(fit, region, lambda settings: -sign * _moments(fit, settings)[0])
-    lowest, heights = explore(lambda x: -sign * _moments(fit, x)[0], region, sites, rng)
-    best = -heights[0] if noisy or not len(sites) else (sign * _moments(fit, sites)[0]).min()
+    sites = _sites(metamodel, region, lambda settings: -sign * _moments(metamodel, settings)[0])
+    lowest, heights = explore(lambda x: -sign * _moments(metamodel, x)[0], region, sites, rng)
+    best = -heights[0] if noisy or not len(sites) else (sign * _moments(metamodel, sites)[0]).min()
 
     def promise(settings: Array) -> Array:
-        mean, sd = _moments(fit, settings)
+        mean, sd = _moments(metamodel, settings)
         return improvement(best - sign * mean, sd)
 
     ranked = explore(promise, region, lowest[:20], rng)[0]
     # Near a peak the settings crowd, so take some at each spacing.
     spaced = [apart(ranked, region, gap, 40) for gap in (0.003, 0.02, 0.1)]
     settings = distinct(np.vstack([sites[:100], lowest[:1], *spaced]))
-    estimate, sd = _moments(fit, settings)
+    estimate, sd = _moments(metamodel, settings)
     mean, inflation = sign * estimate, np.ones(len(sd))
     if variance != "classic":
-        inflation = np.sqrt(resampled_variance(fit, settings, variance, DRAWS, rng)) / sd
+        inflation = np.sqrt(resampled_variance(metamodel, settings, variance, DRAWS, rng)) / sd
 
-    def gains(belief: Belief, planned: Array, runs: int) -> Array:
+    def gains(imse: IMSE, planned: Array, runs: int) -> Array:
         if noisy:
             # Once the leader is beyond doubt, runs are better spent on narrowing its interval.
-            shift, leader = _shift(belief, runs), mean.argmin()
+            shift, leader = _shift(imse, runs), mean.argmin()
             return knowledge_gradient(mean, shift) + 0.01 * shift[:, leader] ** 2 / sd[leader]
         # Planned runs are believed to come out as predicted.
         gap = mean[planned > 0].min(initial=best) - mean
-        return improvement(gap, inflation * np.linalg.norm(belief.target, axis=0))
+        return improvement(gap, inflation * np.linalg.norm(imse.target, axis=0))
 
-    return Choice(settings, _pointwise(fit, settings, noisy), gains)
+    return Choice(settings, _pointwise(metamodel, settings, noisy), gains)
 
 
 def contour(
-    fit: Fit, region: Region, level: float, noisy: bool, rng: np.random.Generator
+    metamodel: Metamodel, region: Region, level: float, noisy: bool, rng: np.random.Generator
 ) -> Choice:
     """The fall in p (1 − p) over the region, where p is the chance of lying above the level."""
 
-    def log_doubt(settings: Array) -> Array:
-        mean, sd = _moments(fit, settings)
+    def log_side_variance(settings: Array) -> Array:
+        mean, sd = _moments(metamodel, settings)
         return log_ndtr((mean - level) / sd) + log_ndtr((level - mean) / sd)
 
     pool = region.spread(10 * _count(region), rng, margin=0.005)
-    doubt, (estimate, _) = log_doubt(pool), _moments(fit, pool)
+    log_variance, (estimate, _) = log_side_variance(pool), _moments(metamodel, pool)
     if not estimate.min() <= level <= estimate.max():
         warn(
             f"The estimate runs from {estimate.min():.4g} to {estimate.max():.4g} and never "
             f"crosses level={level:g}, so these runs go where a crossing is least unlikely."
         )
-    # Points are drawn in proportion to their doubt, and weighted to undo that.
-    share = np.exp(doubt - doubt.max())
+    # Points are drawn in proportion to their p (1 − p), and weighted to undo that.
+    share = np.exp(log_variance - log_variance.max())
     chance = (150 * share / share.sum()).clip(max=1)
     drawn = np.argsort(-np.log(chance.clip(min=_TINY)) + np.log(rng.random(len(pool))))[:150]
-    others = [_sites(fit, region, log_doubt)[:100], region.spread(50, rng, margin=0.03)]
+    others = [
+        _sites(metamodel, region, log_side_variance)[:100],
+        region.spread(50, rng, margin=0.03),
+    ]
     settings = distinct(np.vstack([pool[drawn], *others]))
-    mean, sd = _moments(fit, pool[drawn])
-    start, count = _pointwise(fit, settings, noisy), len(drawn)
+    mean, sd = _moments(metamodel, pool[drawn])
+    start, count = _pointwise(metamodel, settings, noisy), len(drawn)
     variance = (start.target[:, :count] ** 2).sum(axis=0).clip(min=_TINY)
     score, weight = ((mean - level) / sd).clip(-30, 30), 1 / chance[drawn].clip(min=1e-3)
 
-    def gains(belief: Belief, planned: Array, runs: int) -> Array:
-        explained = 1 - (belief.target[:, :count] ** 2).sum(axis=0) / variance
-        more = _shift(belief, runs)[:, :count] ** 2 / variance
-        return (side_doubt(score, explained) - side_doubt(score, explained + more)) @ weight
+    def gains(imse: IMSE, planned: Array, runs: int) -> Array:
+        explained = 1 - (imse.target[:, :count] ** 2).sum(axis=0) / variance
+        more = _shift(imse, runs)[:, :count] ** 2 / variance
+        return (side_variance(score, explained) - side_variance(score, explained + more)) @ weight
 
     return Choice(settings, start, gains)
 
@@ -124,27 +127,27 @@ def _count(region: Region) -> int:
     return min(100 * region.dimensions, 400) or 1
 
 
-def _moments(fit: Fit, settings: Array) -> tuple[Array, Array]:
+def _moments(metamodel: Metamodel, settings: Array) -> tuple[Array, Array]:
     """The estimate and its standard deviation."""
-    mean, variance = fit._moments(fit._space.points(settings))
+    mean, variance = metamodel.moments(metamodel.space.points(settings))
     return mean, np.sqrt(variance).clip(min=_TINY)
 
 
-def _sites(fit: Fit, region: Region, score: Callable[[Array], Array]) -> Array:
+def _sites(metamodel: Metamodel, region: Region, score: Callable[[Array], Array]) -> Array:
     """The sites in the region, highest score first."""
-    sites = fit.runs._sites[region.holds(fit.runs._sites)]
+    sites = metamodel.runs.settings[region.holds(metamodel.runs.settings)]
     return sites[np.argsort(-score(sites), kind="stable")[:_MOST_SITES]] if len(sites) else sites
 
 
-def _pointwise(fit: Fit, settings: Array, noisy: bool) -> Belief:
-    """A belief whose target has a column for the response at each of the settings."""
-    points = fit._space.points(settings)
-    root = square_root(fit._covariance(points, points))
-    noise = np.maximum(noisy * fit._noise(points), 1e-10 * np.vecdot(root, root).max())
-    return Belief(root / np.sqrt(noise).clip(min=_TINY)[:, None], root.T)
+def _pointwise(metamodel: Metamodel, settings: Array, noisy: bool) -> IMSE:
+    """An IMSE whose target has a column for the response at each of the settings."""
+    points = metamodel.space.points(settings)
+    root = square_root(metamodel.covariance(points, points))
+    noise = np.maximum(noisy * metamodel.noise(points), 1e-10 * np.vecdot(root, root).max())
+    return IMSE(root / np.sqrt(noise).clip(min=_TINY)[:, None], root.T)
 
 
-def _shift(belief: Belief, runs: int) -> Array:
+def _shift(imse: IMSE, runs: int) -> Array:
     """The `shift` of `gpsim.design.criteria`, for that many runs."""
-    spread = np.sqrt(np.vecdot(belief.loading, belief.loading) + 1 / runs)
-    return belief.loading @ belief.target / spread[:, None]
+    spread = np.sqrt(np.vecdot(imse.loading, imse.loading) + 1 / runs)
+    return imse.loading @ imse.target / spread[:, None]

@@ -6,13 +6,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from gpsim.core.arrays import Array, Seed
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed
 from gpsim.design.criteria import improvement
-from gpsim.errors import FitWarning, check_choice, check_count
+from gpsim.errors import ExtrapolationWarning, check_choice, check_count
 from gpsim.models.fit import Fit, check_fit
+from gpsim.models.metamodel import Metamodel
 from gpsim.models.results import coordinates
 from gpsim.resampling.parametric import conditional_simulation, parametric_bootstrap
-from gpsim.runs.tables import Points
+from gpsim.runs.frames import Points
 
 type Variance = Literal["classic", "bootstrap", "conditional"]
 
@@ -45,21 +47,23 @@ def expected_improvement(
     check_choice("variance", variance, VARIANCES)
     check_choice("goal", goal, ("minimize", "maximize"))
     check_count("draws", draws, 2)
-    space, sign = fit._space, 1 if goal == "minimize" else -1
+    space, sign = fit.metamodel.space, 1 if goal == "minimize" else -1
     settings = space.settings(x)
-    mean, error = fit._moments(space.points(settings))
+    mean, error = fit.metamodel.moments(space.points(settings))
     if variance != "classic":
-        error = resampled_variance(fit, settings, variance, draws, rng)
-    best = (sign * fit._moments(fit._sites)[0]).min()
+        error = resampled_variance(fit.metamodel, settings, variance, draws, rng)
+    best = (sign * fit.metamodel.moments(fit.metamodel.sites)[0]).min()
     values = improvement(best - sign * mean, np.sqrt(error))
     return xr.DataArray(values, coordinates(space.frame(settings)), "point", "expected_improvement")
 
 
-def resampled_variance(fit: Fit, settings: Array, variance: str, draws: int, rng: Seed) -> Array:
+def resampled_variance(
+    metamodel: Metamodel, settings: Array, variance: str, draws: int, rng: Seed
+) -> Array:
     """The "bootstrap" or "conditional" variance (P,) of the predictor."""
-    x = fit._space.frame(settings)
-    with warnings.catch_warnings():  # The callers have warned of this, or else meant it.
-        warnings.filterwarnings("ignore", ".* outside the sites' range", FitWarning)
+    fit, x = Fit(metamodel), metamodel.space.frame(settings)
+    # The callers have warned of this, or else meant it.
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
         if variance == "bootstrap":
             return parametric_bootstrap(fit, x, draws=draws, rng=rng)["mspe"].to_numpy()
         paths = conditional_simulation(fit, x, draws=draws, rng=rng)["response"]

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Seed
+from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.allocation import noise_aware
-from gpsim.design.campaign import Campaign
-from gpsim.design.experiment import Experiment, Simulator
 from gpsim.design.improvement import VARIANCES, Variance
 from gpsim.design.region import Bounds, Region
 from gpsim.design.search import explore
+from gpsim.design.sequential import SequentialDesign
 from gpsim.design.suggestion import check_noisy, plan, quiet_fit
 from gpsim.errors import DataError, check_choice, check_count, check_prob
-from gpsim.models.bayesian import BayesianKriging
-from gpsim.models.fit import Fit, Model
+from gpsim.execution.experiment import Experiment, Simulator
+from gpsim.models.bayesian.model import BayesianKriging
+from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
-from gpsim.models.results import seeded
+from gpsim.models.model import Model
+from gpsim.models.plug_in import PlugIn
 from gpsim.models.stochastic import StochasticKriging
 from gpsim.runs import Runs
 
@@ -131,29 +132,35 @@ def minimize(
         check_count("batch", batch)
     if model is not None and not isinstance(model, Model):
         raise DataError(f"model must be a model such as gpsim.Kriging(); got {model!r}.")
-    if variance != "classic" and (noisy is not False or not isinstance(model, Kriging | None)):
+    plug_in = model is None or issubclass(model.metamodel, PlugIn)
+    if variance != "classic" and (noisy is not False or not plug_in):
         raise DataError(f"variance={variance!r} needs noisy=False, and Kriging as the model.")
     sites = _initial_sites(region, budget, initial, noisy)
 
     experiment = Experiment(simulator, list(bounds), rng, executor, journal)
-    campaign, generator = Campaign(experiment, region, int(budget)), seeded(experiment.seed)[0]
-    with campaign.keeping_runs():
-        campaign.begin(sites, generator)
-        noisy = campaign.finds_noise() if noisy is None else bool(noisy)
+    design, generator = (
+        SequentialDesign(experiment, region, int(budget)),
+        seeded(experiment.seed)[0],
+    )
+    with design.keeping_runs():
+        design.begin(sites, generator)
+        noisy = design.finds_noise() if noisy is None else bool(noisy)
         if noisy:
-            campaign.replicate(max(2, budget // (3 * sites)))
+            design.replicate(max(2, budget // (3 * sites)))
         guide = model or (StochasticKriging if noisy else Kriging)("matern52")
-        batch = batch or max(math.ceil(campaign.left / _BATCHES[noisy]), 1 + noisy)
-        while campaign.left:
-            fit = quiet_fit(guide, campaign.runs, generator)
-            fit, size = noise_aware(fit) if noisy else fit, min(batch, campaign.left)
-            known = campaign.known(fit)
-            settings, runs = plan(fit, known, size, "minimize", None, noisy, generator, variance)
+        batch = batch or max(math.ceil(design.left / _BATCHES[noisy]), 1 + noisy)
+        while design.left:
+            fit = quiet_fit(guide, design.runs, generator)
+            fit, size = noise_aware(fit) if noisy else fit, min(batch, design.left)
+            known = design.known(fit.metamodel)
+            settings, runs = plan(
+                fit.metamodel, known, size, "minimize", None, noisy, generator, variance
+            )
             if len(runs) == 0:
                 break
-            campaign.run(known.frame(settings), runs)
+            design.run(known.frame(settings), runs)
         judge = model or (BayesianKriging() if noisy else guide)
-        return _best(campaign, judge, noisy, prob, generator)
+        return _best(design, judge, noisy, prob, generator)
 
 
 def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
@@ -170,16 +177,18 @@ def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool
 
 
 def _best(
-    campaign: Campaign, model: Model, noisy: bool, prob: float, rng: np.random.Generator
+    design: SequentialDesign, model: Model, noisy: bool, prob: float, rng: np.random.Generator
 ) -> Optimum:
-    runs = campaign.runs
+    runs = design.runs
     fit = model.fit(runs, rng=rng) if noisy else quiet_fit(model, runs, rng)
-    region, points = campaign.known(fit), fit._space.points
+    region, points = design.known(fit.metamodel), fit.metamodel.space.points
     if noisy:
-        best = explore(lambda x: -fit._moments(points(x))[0], region, runs._sites, rng)[0][:1]
-        estimate, _, lower, upper = fit._summary(points(best), prob, False)[:, 0].tolist()
+        best = explore(lambda x: -fit.metamodel.moments(points(x))[0], region, runs.settings, rng)[
+            0
+        ][:1]
+        estimate, _, lower, upper = fit.metamodel.summary(points(best), prob, False)[:, 0].tolist()
     else:
-        best = runs._sites[runs.mean.argmin(), None]
+        best = runs.settings[runs.mean.argmin(), None]
         estimate = lower = upper = float(runs.mean.min())
     (setting,) = region.frame(best).to_dict("records")
-    return Optimum(setting, estimate, lower, upper, prob, noisy, fit, campaign.history)
+    return Optimum(setting, estimate, lower, upper, prob, noisy, fit, design.history)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from gpsim.core.arrays import Array, spread_points
+from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.errors import DataError, unknown_name
 from gpsim.runs.columns import Input
 from gpsim.runs.space import Space
@@ -34,7 +34,7 @@ class Axis:
         """The axis that the user's bounds describe, for an input that may be known from runs."""
         if isinstance(given, range) and given and not (known and known.levels):
             ends = given[0], given[-1]
-            return cls(Input(name, "whole"), min(ends), max(ends), abs(given.step))
+            return cls(Input(name, "integer"), min(ends), max(ends), abs(given.step))
         several = isinstance(given, Collection) and not isinstance(given, str)
         items = list(given) if several else [given]
         kinds = {_is_number(item) for item in items}

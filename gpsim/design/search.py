@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.design.region import Region, distinct
 
 _PEAKS = 4

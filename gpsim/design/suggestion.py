@@ -8,19 +8,21 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Array, Seed
-from gpsim.core.threads import one_blas_thread
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed, seeded
+from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design import goals
 from gpsim.design.allocation import noise_aware
-from gpsim.design.belief import Belief, whole
+from gpsim.design.imse import IMSE, apportion
 from gpsim.design.region import Bounds, Region
 from gpsim.design.search import farthest
-from gpsim.errors import DataError, FitWarning, check_choice, check_count, warn
-from gpsim.models.fit import Fit, Model, check_fit
+from gpsim.errors import DataError, FitWarning, Message, Option, check_choice, check_count, warn
+from gpsim.models.fit import Fit, check_fit
 from gpsim.models.kriging import Kriging
-from gpsim.models.results import seeded
+from gpsim.models.metamodel import Metamodel
+from gpsim.models.model import Model
 from gpsim.runs import Runs
-from gpsim.runs.tables import unused_name
+from gpsim.runs.frames import unused_name
 
 _PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
 _SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.
@@ -73,25 +75,37 @@ def suggest(
     if goal != "contour" and level is not None:
         raise DataError(f'level goes with goal="contour" only; got goal={goal!r}.')
     check_noisy(noisy)
-    region, generator, fit = Region.of(fit._space, bounds), seeded(rng)[0], noise_aware(fit)
-    if noisy and not fit._noise(fit._sites).any():
-        raise DataError("noisy=True, but this fit has no noise. Run some settings twice first.")
-    noisy = _is_noisy(fit) if noisy is None else bool(noisy)
-    untried = region.size - int(region.holds(fit.runs._sites).sum())
+    region, generator, fit = (
+        Region.of(fit.metamodel.space, bounds),
+        seeded(rng)[0],
+        noise_aware(fit),
+    )
+    if noisy and not fit.metamodel.noise(fit.metamodel.sites).any():
+        raise DataError(
+            Message(
+                Option("noisy", True),
+                " was given, but this fit has no noise. Run some settings twice first.",
+            )
+        )
+    noisy = _is_noisy(fit.metamodel) if noisy is None else bool(noisy)
+    untried = region.size - int(region.holds(fit.runs.settings).sum())
     most = _MOST_RUNS if noisy else min(_MOST_NEW_SITES, untried)
     if budget > most:
         why = "" if noisy else ", as these runs show no noise and so each needs a new setting"
         raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
-    if not noisy and np.median(fit._noise(fit._sites)) > 1e-4 * fit.runs.mean.var():
+    if (
+        not noisy
+        and np.median(fit.metamodel.noise(fit.metamodel.sites)) > 1e-4 * fit.runs.mean.var()
+    ):
         fit = quiet_fit(Kriging("matern52"), fit.runs)  # Or it would ask for near repeats.
-    settings, runs = plan(fit, region, int(budget), goal, level, noisy, generator)
+    settings, runs = plan(fit.metamodel, region, int(budget), goal, level, noisy, generator)
     table = region.frame(settings)
     table[unused_name("replications", table)] = runs
     return table
 
 
 def plan(
-    fit: Fit,
+    metamodel: Metamodel,
     region: Region,
     budget: int,
     goal: str,
@@ -103,17 +117,17 @@ def plan(
     """Sorted settings (n, inputs) and the runs (n,) for each: fewer only if the region runs out."""
     with one_blas_thread():
         if goal == "accuracy":
-            choice = goals.accuracy(fit, region, rng)
+            choice = goals.accuracy(metamodel, region, rng)
         elif level is not None:
-            choice = goals.contour(fit, region, level, noisy, rng)
+            choice = goals.contour(metamodel, region, level, noisy, rng)
         else:
             choice = goals.optimum(
-                fit, region, 1 if goal == "minimize" else -1, noisy, rng, variance
+                metamodel, region, 1 if goal == "minimize" else -1, noisy, rng, variance
             )
         if noisy:
-            settings, runs = choice.settings, _replicated(choice, fit, region, budget, goal)
+            settings, runs = choice.settings, _replicated(choice, metamodel, region, budget, goal)
         else:
-            settings = _once_each(choice, fit, region, budget, rng)
+            settings = _once_each(choice, metamodel, region, budget, rng)
             runs = np.ones(len(settings), int)
     order = np.lexsort(settings.T[::-1])
     order = order[runs[order] > 0]
@@ -131,55 +145,65 @@ def check_noisy(noisy: object) -> None:
         raise DataError(f"noisy must be True, False or None; got {noisy!r}.")
 
 
-def _is_noisy(fit: Fit) -> bool:
-    runs = fit.runs
+def _is_noisy(metamodel: Metamodel) -> bool:
+    runs = metamodel.runs
     if runs.count.max() > 1:
         return bool((runs.variance > 0).any())
-    noise = fit._noise(fit._sites)
-    if not isinstance(getattr(fit.model, "noise", ""), str):
+    noise = metamodel.noise(metamodel.sites)
+    if metamodel.noise_is_given:
         return bool(noise.any())
     if np.median(noise) > 0.02 * runs.mean.var() > 0:
         warn(
-            "No setting was run twice, so the simulator is taken to be deterministic and gets no "
-            "repeats, although the fit finds some scatter. If it is random, pass noisy=True."
+            Message(
+                "No setting was run twice, so the simulator is taken to be deterministic and gets "
+                "no repeats, although the fit finds some scatter. If it is random, pass ",
+                Option("noisy", True),
+                ".",
+            )
         )
     return False
 
 
-def _replicated(choice: goals.Choice, fit: Fit, region: Region, budget: int, goal: str) -> Array:
+def _replicated(
+    choice: goals.Choice, metamodel: Metamodel, region: Region, budget: int, goal: str
+) -> Array:
     """Runs for each candidate: the budget in parts, each put where it gains most."""
-    gap = region.distance(choice.settings, fit.runs._sites)
-    runs, belief, room = np.zeros(len(gap), int), choice.belief, math.isqrt(budget)
+    gap = region.distance(choice.settings, metamodel.runs.settings)
+    runs, imse, room = np.zeros(len(gap), int), choice.imse, math.isqrt(budget)
     # Few and large parts, because a run or two alone seldom changes which setting looks best.
     parts = min(max(budget // 2, 1), 2 * room, 40 if goal == "accuracy" else 12)
-    for part in whole(np.ones(parts), budget):
+    for part in apportion(np.ones(parts), budget):
         old = (gap == 0) | (runs > 0)
-        gains = choice.gains(belief, runs, part) / np.where(old, 1, _PREMIUM)
+        gains = choice.gains(imse, runs, part) / np.where(old, 1, _PREMIUM)
         if np.count_nonzero(runs[gap > 0]) == room:
             gains[~old] = -np.inf
         runs[gains.argmax()] += part
-        belief = choice.belief.after(runs)
+        imse = choice.imse.after(runs)
     if goal == "accuracy":  # With the sites settled, the best plan is known exactly.
         kept = (gap == 0) | (runs > 0)
-        runs[kept] = Belief(choice.belief.loading[kept], choice.belief.target).best_runs(budget)
+        runs[kept] = IMSE(choice.imse.loading[kept], choice.imse.target).best_runs(budget)
     return runs
 
 
 def _once_each(
-    choice: goals.Choice, fit: Fit, region: Region, budget: int, rng: np.random.Generator
+    choice: goals.Choice,
+    metamodel: Metamodel,
+    region: Region,
+    budget: int,
+    rng: np.random.Generator,
 ) -> Array:
     """New settings, each the best given those before it. When no gain is left, they fill gaps."""
-    sites, belief = fit.runs._sites, choice.belief
+    sites, imse = metamodel.runs.settings, choice.imse
     same = _SAME if math.isinf(region.size) else 1e-9
     free = region.distance(choice.settings, sites) > same
     runs = np.zeros(len(free), int)
     for _ in range(min(budget, _MOST_WEIGHED)):
-        gains = np.where(free, choice.gains(belief, runs, 1), 0)
+        gains = np.where(free, choice.gains(imse, runs, 1), 0)
         if not gains[best := gains.argmax()] > 0:
             break
         runs[best] = 1
         free &= region.distance(choice.settings, choice.settings[best, None]) > same
-        belief = choice.belief.after(runs)
+        imse = choice.imse.after(runs)
     chosen = choice.settings[runs > 0]
     if len(chosen) == budget:
         return chosen

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from gpsim.errors import DataError, listed, warn
+from gpsim.errors import DataError, Message, Option, listed, warn
 from gpsim.io import behaviorspace
 from gpsim.io.names import are_replications, is_counter, series, statistic, words
 from gpsim.io.table import Table
@@ -41,8 +41,12 @@ def layout_of(
     known = behaviorspace.roles(table.names)
     if inputs is None and not known and [*map(table.varies, table.matches("scenario"))] == [False]:
         raise DataError(
-            "Every row is of one scenario, and a model needs runs at several settings of the "
-            "inputs. If a column was varied after all, name it with inputs= (-x)."
+            Message(
+                "Every row is of one scenario, and a model needs runs at several settings of the "
+                "inputs. If a column was varied after all, name it with ",
+                Option("inputs"),
+                ".",
+            )
         )
     taken = {table.find(name) for name in inputs or []}
     taken |= {table.find(name) for name in summary.values() if isinstance(name, str)}
@@ -53,7 +57,11 @@ def layout_of(
         output = results[0] if len(results) == 1 else series(results[0]) or "y"
     elif known:
         if output is None and len(known[1]) > 1:
-            raise DataError(f"Choose the output, with output= (-y), from {listed(known[1], 40)}.")
+            raise DataError(
+                Message(
+                    "Choose the output, with ", Option("output"), f", from {listed(known[1], 40)}."
+                )
+            )
         output = output or known[1][0]
         results = [output]
     else:
@@ -101,9 +109,13 @@ def _output(
 def _replications(numbered: list[str]) -> list[str]:
     if not are_replications(numbered):
         raise DataError(
-            f"The numbers in {listed(numbered)} are not consecutive, so these may be percentiles "
-            "or times. Choose one as the output (-y) or, if they are replications, list them "
-            "all in output= or call them rep1, rep2 and so on."
+            Message(
+                f"The numbers in {listed(numbered)} are not consecutive, so these may be "
+                "percentiles or times. Choose one as the output or, if they are "
+                "replications, list them all in ",
+                Option("output"),
+                " or call them rep1, rep2 and so on.",
+            )
         )
     return numbered
 
@@ -126,8 +138,13 @@ def _inputs(table: Table, free: list[str], results: list[str], by_site: bool) ->
 def _only(candidates: list[str], role: str, table: Table) -> str:
     if len(candidates) != 1:
         raise DataError(
-            f"The file does not say which column to use as the {role}. Name the inputs with "
-            f"inputs= (-x) and the output with output= (-y), from {listed(table.names, 40)}."
+            Message(
+                f"The file does not say which column to use as the {role}. Name the inputs with ",
+                Option("inputs"),
+                " and the output with ",
+                Option("output"),
+                f", from {listed(table.names, 40)}.",
+            )
         )
     return candidates[0]
 
@@ -157,9 +174,17 @@ def _summary(
         raise DataError(f"Give one of {listed(SPREADS)}; got {listed(dict(spreads))}.")
     spreads += [(kind, beside[kind]) for kind in SPREADS if kind in beside]
     count = given.get("count", beside.get("replications", beside.get("count")))
-    how = "count= and one of variance=, sd= and standard_error="
+    how = Message(
+        Option("count"),
+        " and one of ",
+        Option("variance"),
+        ", ",
+        Option("sd"),
+        " and ",
+        Option("standard_error"),
+    )
     if given and not (spreads and count):
-        raise DataError(f"A summary table needs {how}; got only {listed(given)}.")
+        raise DataError(Message("A summary table needs ", how, f"; got only {listed(given)}."))
     if not given and "replications" not in beside and statistic(mean) != ("mean", ""):
         # With rows that repeat a setting, these are statistics within each run.
         sites = table.cells[[table.find(name) for name in inputs]]
@@ -171,8 +196,12 @@ def _summary(
         return dict([spreads[0], ("count", count)])
     if beside:
         warn(
-            f"Each row was read as one run, although {listed(beside.values())} suggests that it "
-            f"sums up several. If it does, give {how}."
+            Message(
+                f"Each row was read as one run, although {listed(beside.values())} suggests that "
+                "it sums up several. If it does, give ",
+                how,
+                ".",
+            )
         )
     return {}
 

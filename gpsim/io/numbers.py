@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpsim.errors import DataError, listed, warn
+from gpsim.errors import DataError, Message, Option, listed, warn
 from gpsim.runs.columns import rows
 
 _MISSING = ("", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "none", ".", "-", "–", "—")
@@ -93,8 +93,8 @@ class Notation:
         text = text.str.replace(f"[{other}{_SPACES}]", "", regex=True).str.replace(mark, ".")
         divisor = self._divisor(given)
         values = text.astype(float) / divisor
-        whole = (values == values.round()) & (values.abs() < 2**53) & ~text.str.contains("[.]")
-        return values.astype(np.int64) if divisor == 1 and whole.all() else values
+        integer = (values == values.round()) & (values.abs() < 2**53) & ~text.str.contains("[.]")
+        return values.astype(np.int64) if divisor == 1 and integer.all() else values
 
     def _settled(self, open_: pd.Series) -> str:
         points = open_.str.contains(".", regex=False).all()
@@ -104,15 +104,25 @@ class Notation:
             (mark,) = self._marks
             if points == (mark == ","):
                 warn(
-                    f"In column {open_.name!r}, {_cited(open_[:1])} was read as thousands, since "
-                    f"other columns use {mark!r} for decimals. If that is wrong, give decimal=."
+                    Message(
+                        f"In column {open_.name!r}, {_cited(open_[:1])} was read as thousands, "
+                        f"since other columns use {mark!r} for decimals. If that is wrong, give ",
+                        Option("decimal"),
+                        ".",
+                    )
                 )
             return mark
         if points and self.separator != ";" and (self.separator is None or not self._marks):
             return "."
         raise DataError(
-            f"In column {open_.name!r}, {_cited(open_[:1])} could be a decimal or thousands. Say "
-            "which mark the file uses for decimals, with decimal='.' or decimal=',' (--decimal)."
+            Message(
+                f"In column {open_.name!r}, {_cited(open_[:1])} could be a decimal or thousands. "
+                "Say which mark the file uses for decimals, with ",
+                Option("decimal", "."),
+                " or ",
+                Option("decimal", ","),
+                ".",
+            )
         )
 
     @cached_property

@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gpsim.errors import DataError, check_count, listed, warn
-from gpsim.io import doubts, selection
+from gpsim.io import plausibility, selection
 from gpsim.io.layouts import SPREADS, Layout, layout_of
 from gpsim.io.numbers import as_labels
 from gpsim.io.table import Table
 from gpsim.runs import Runs
-from gpsim.runs.columns import require_finite, rows
-from gpsim.runs.tables import unused_name
-
-_DROP = "Correct them, or drop those runs with drop_missing=True."
+from gpsim.runs.columns import DROP_MISSING, require_finite, rows
+from gpsim.runs.frames import unused_name
 
 
 def read_runs(
@@ -92,8 +90,10 @@ def read_runs(
             x[replication] = _labels(table.text(replication))
         runs = _from_frame(x, layout, replication, drop_missing)
     for name in layout.inputs:
-        doubts.check_labels(x[name])
-    doubts.report_ignored(table, layout.inputs, [*layout.columns, *filter(None, [replication])])
+        plausibility.check_labels(x[name])
+    plausibility.report_ignored(
+        table, layout.inputs, [*layout.columns, *filter(None, [replication])]
+    )
     return replace(runs, notes=tuple(dict.fromkeys([*table.notes, *runs.notes])))
 
 
@@ -176,7 +176,7 @@ def _from_wide(
     made[:, 0] = True
     if not drop_missing:
         for name, results in zip(layout.results, np.where(made, values, 0).T, strict=True):
-            require_finite(name, results, x.index, _DROP)
+            require_finite(name, results, x.index, DROP_MISSING)
     row, column = np.nonzero(made)
     frame = x.iloc[row]
     frame[unused_name(layout.output, x)] = values[made]
@@ -204,7 +204,7 @@ def _from_summary(table: Table, layout: Layout, x: pd.DataFrame, drop_missing: b
         table.notes.append(f"Dropped {(~usable).sum()} of {len(x)} rows that have no mean.")
         warn(table.notes[-1])
         x, mean, spread, counts = x[usable], mean[usable], spread[usable], counts[usable]
-    require_finite(layout.results[0], mean.to_numpy(), x.index, _DROP)
+    require_finite(layout.results[0], mean.to_numpy(), x.index, DROP_MISSING)
     require_finite(str(count), counts.to_numpy(), x.index)
     require_finite(str(name), spread.where(counts != 1, 0).to_numpy(), x.index)
     if (spread < 0).any():

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gpsim.errors import DataError, listed, unknown_name
+from gpsim.errors import DataError, Message, Option, listed, unknown_name
 
 MOST_BYTES = 200 * 10**6
 MOST_CELLS = 25 * 10**6
@@ -84,7 +84,9 @@ def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
             raise DataError(f"The file is damaged, or not {encoding or marked}: {error}.") from None
         # Byte by byte, so that one stray byte does not spoil a file that is otherwise UTF-8.
         text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
-        notes.append("Read as Windows-1252. If names look wrong, give encoding= (--encoding).")
+        notes.append(
+            Message("Read as Windows-1252. If names look wrong, give ", Option("encoding"), ".")
+        )
     if "\0" in text:
         raise DataError(f"The file is not text, or is damaged. {_REMEDY}")
     return text.replace("\ufeff", "").rstrip("\x1a")  # Joined files keep their marks.
@@ -114,7 +116,11 @@ def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
         names = [name for name in found if counts[name] > 3] or [max(found, key=counts.__getitem__)]
     if len(names) > 1:
         raise DataError(
-            f"Several sheets hold numbers: {listed(names)}. Choose one with sheet= (--sheet)."
+            Message(
+                f"Several sheets hold numbers: {listed(names)}. Choose one with ",
+                Option("sheet"),
+                ".",
+            )
         )
     if len(book.sheetnames) > 1:
         notes.append(f"Read sheet {names[0]!r}.")

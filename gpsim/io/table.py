@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from gpsim.errors import DataError, check_choice, listed, unknown_name, warn
+from gpsim.errors import DataError, Message, Option, check_choice, listed, unknown_name, warn
 from gpsim.io import behaviorspace, delimited, sources
 from gpsim.io.names import folded
 from gpsim.io.numbers import Notation, are_missing, are_numbers
@@ -45,7 +45,9 @@ class Table:
         if content.startswith(b"PK\x03\x04"):
             cells = _under_header(iter(sources.worksheet(content, sheet, notes)), wanted, notes)
         elif sheet is not None:
-            raise DataError(f"sheet={sheet!r} needs an xlsx workbook, and {path} is not one.")
+            raise DataError(
+                Message(Option("sheet", sheet), f" needs an xlsx workbook, and {path} is not one.")
+            )
         elif content.startswith(b"PAR1") and b"\0" in content:
             cells = sources.parquet(content)
         else:

@@ -1,30 +1,37 @@
 """From a sampler of responses to labelled draws, keeping those of a given shape."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpsim.core.arrays import Array, Seed, chunks
-from gpsim.core.kernels import JITTER
-from gpsim.errors import DataError, check_choice, check_count, warn
-from gpsim.models.results import draws_dataset, seeded
-from gpsim.models.shapes import Check, Shape, Where, shape_check
-from gpsim.runs.tables import Points
+from gpsim.core.kernels.catalogue import JITTER
+from gpsim.core.numerics.arrays import Array, chunks
+from gpsim.core.numerics.seeds import Seed, seeded
+from gpsim.errors import (
+    DataError,
+    Message,
+    Option,
+    ShapeError,
+    ShapeWarning,
+    check_choice,
+    check_count,
+    warn,
+)
+from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.models.plug_in import PlugIn
+from gpsim.models.results import draws_dataset
+from gpsim.runs.frames import Points
+from gpsim.shapes.check import Check, Shape, Where, shape_check
 
-if TYPE_CHECKING:
-    from gpsim.models.fit import Fit
-
+MOST_JOINT_POINTS = 5000
 MOST_DRAWN_VALUES = 10**8
 _BATCH_VALUES = 2**22
 
-type Sampler = Callable[[int, np.random.Generator], Array]
-"""Gives that many joint draws (draws, P) at points fixed beforehand."""
-
 
 def draw(
-    fit: "Fit",
+    metamodel: Metamodel,
     x: Points,
     sampler_at: Callable[[Array], Sampler],
     *,
@@ -41,7 +48,7 @@ def draw(
     `paths` of a Gaussian process carry its jitter, and cost the cube of their points. Refitted
     surfaces do neither, so they are checked more strictly and more densely.
     """
-    space = fit._space
+    space = metamodel.space
     settings = space.settings(x)
     points = space.points(settings)
     _check_counts(draws, len(points), max_tries)
@@ -51,9 +58,9 @@ def draw(
     if shape is None:
         response, tried = sampler_at(points)(draws, generator), draws
     else:
-        check = shape_check(shape, shape_at, space, fit._sites, points, 400 if paths else 1200)
+        check = shape_check(shape, shape_at, space, metamodel.sites, points, 400 if paths else 1200)
         cap = max(10_000, 50 * draws) if max_tries is None else max_tries
-        sampler, slack = sampler_at(check.points), _slack(fit, paths)
+        sampler, slack = sampler_at(check.points), _slack(metamodel, paths)
         response, tried = _accepted(sampler, check, slack, len(points), draws, cap, generator)
         if len(response) < draws:
             _report_shortfall(len(response), tried, draws, shape, shape_at, paths)
@@ -61,7 +68,26 @@ def draw(
     kept = len(response)
     counts = {"draws": kept, "tried": tried, "accepted": kept, "acceptance_rate": kept / tried}
     frame = space.frame(settings)
-    return draws_dataset(response, frame, **attrs, seed=seed, **counts, output=fit.runs.output)
+    return draws_dataset(
+        response, frame, **attrs, seed=seed, **counts, output=metamodel.runs.output
+    )
+
+
+def jointly(sampler_at: Callable[[Array], Sampler]) -> Callable[[Array], Sampler]:
+    """The same samplers, with equal values at points that are repeated."""
+
+    def at(points: Array) -> Sampler:
+        distinct, position = np.unique(points, axis=0, return_inverse=True)
+        if len(distinct) > MOST_JOINT_POINTS:
+            raise DataError(
+                f"Joint draws are limited to {MOST_JOINT_POINTS:,} points, those that check a "
+                f"shape included; got {len(distinct):,}. Use fewer, or predict, which takes any "
+                "number."
+            )
+        sampler = sampler_at(distinct)
+        return lambda draws, rng: sampler(draws, rng)[:, position]
+
+    return at
 
 
 def in_chunks(sampler: Sampler, elements_each: int) -> Sampler:
@@ -96,18 +122,20 @@ def _accepted(
     return response.clip(min=0) if check.nonnegative else response, tried
 
 
-def _slack(fit: "Fit", paths: bool) -> tuple[float, float]:
+def _slack(metamodel: Metamodel, paths: bool) -> tuple[float, float]:
     """How far rounding, and a path's jitter, can push a response off its shape."""
-    means = fit.runs.mean
+    means = metamodel.runs.mean
     rounding = 1e-8 * np.ptp(means) + 1e-13 * np.abs(means).max()
-    variance = np.max(fit._estimates.get("process_variance", np.ptp(means) ** 2))
+    variance = (
+        metamodel.process().variance[0] if isinstance(metamodel, PlugIn) else np.ptp(means) ** 2
+    )
     return rounding, 6 * np.sqrt(JITTER * variance) if paths else 0.0
 
 
 def _report_shortfall(
     accepted: int, tried: int, wanted: int, shape: Shape, where: Where, paths: bool
 ) -> None:
-    remedies = ["check that the runs have that shape", "add replications", "raise max_tries"]
+    remedies = ["check that the runs have that shape", "add replications"]
     if where == "region":
         remedies.append('use the looser shape_at="sites"')
     if paths:
@@ -115,10 +143,11 @@ def _report_shortfall(
     else:
         remedies.append("fit a model that smooths, such as StochasticKriging")
     counts = f"{accepted:,} of {tried:,} tries had shape={shape!r}, and {wanted:,} were asked for."
-    advice = f"What may help: {'; '.join(remedies)}."
+    advice = Message(f"What may help: {'; '.join(remedies)}; raise ", Option("max_tries"), ".")
     if not accepted:
-        raise DataError(f"{counts} {advice}")
-    warn(f"Only {counts} Intervals from so few draws are rough. {advice}")
+        raise ShapeError(Message(f"{counts} ", advice), accepted=0, tried=tried)
+    message = Message(f"Only {counts} Intervals from so few draws are rough. ", advice)
+    warn(message, ShapeWarning, accepted=accepted, tried=tried)
 
 
 def _check_counts(draws: int, points: int, max_tries: int | None) -> None:

@@ -1,49 +1,53 @@
 """The variance of one run as a surface over the inputs, and its correlation between sites."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from gpsim.core.arrays import Array, Surface
-from gpsim.core.conditioning import MOST_EXACT_SITES
-from gpsim.core.estimation import Estimator, default_bounds
-from gpsim.core.kernels import Kernel
+from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.likelihood.estimation import Estimator, default_bounds
+from gpsim.core.numerics.arrays import Array, Surface
+from gpsim.core.prediction.conditioning import MOST_EXACT_SITES
 from gpsim.core.trends import Monomials
-from gpsim.errors import DataError
+from gpsim.errors import DataError, Message, Option
 from gpsim.runs import Runs
 
 
-def estimate_noise(runs: Runs, sites: Array, method: str = "smoothed") -> dict[str, Array]:
-    """What `noise_surface` needs: a kernel's parameters, or else one level for everywhere.
+@dataclass(frozen=True)
+class NoiseEstimates:
+    """The variance of one run: one `level` everywhere, or else a Gaussian process's parameters."""
+
+    level: float | None = None
+    length_scale: Array | None = None
+    process_variance: float | None = None
+
+
+def estimate_noise(runs: Runs, sites: Array, method: str = "smoothed") -> NoiseEstimates:
+    """What `noise_surface` needs.
 
     "smoothed" is a Gaussian process through the logarithms of the sample variances, which it
     knows to be noisy. "kriged" interpolates the sample variances, as in section 3.1 of
     Ankenman, Nelson and Staum (2008). "constant" pools them.
     """
     if method == "constant":
-        return {"noise_level": pooled_variance(runs, runs.count > 1)}
+        return NoiseEstimates(pooled_variance(runs, runs.count > 1))
     if (known := _informative(runs, method)).sum() < 3:
-        return {"noise_level": pooled_variance(runs, known)}
+        return NoiseEstimates(pooled_variance(runs, known))
     estimator, outputs = _variance_model(runs, sites, method)
     estimate = estimator.fit(outputs)
-    return {
-        "noise_length_scale": estimate.length_scale,
-        "noise_process_variance": np.array(estimate.variance),
-    }
+    return NoiseEstimates(None, estimate.length_scale, estimate.variance)
 
 
 def noise_surface(
-    runs: Runs, sites: Array, estimates: Mapping[str, Array], method: str = "smoothed"
+    runs: Runs, sites: Array, estimates: NoiseEstimates, method: str = "smoothed"
 ) -> Surface:
     """The variance of one run, points → (P,)."""
-    if "noise_level" in estimates:
-        return lambda points: np.full(len(points), estimates["noise_level"])
+    if estimates.length_scale is None:
+        return lambda points: np.full(len(points), estimates.level)
     estimator, outputs = _variance_model(runs, sites, method)
     predictor = estimator.predictor(
-        outputs[None],
-        estimates["noise_length_scale"][None],
-        estimates["noise_process_variance"][None],
+        outputs[None], estimates.length_scale[None], np.array([estimates.process_variance])
     )
     if method == "smoothed":
         return lambda points: np.exp(predictor.mean(points)[0])
@@ -52,10 +56,10 @@ def noise_surface(
     return lambda points: predictor.mean(points)[0].clip(min=floor)
 
 
-def pooled_variance(runs: Runs, chosen: Array) -> Array:
+def pooled_variance(runs: Runs, chosen: Array) -> float:
     """The variance of one run if it is the same at all the chosen sites; 0 if there are none."""
     freedom = runs.count[chosen] - 1
-    return np.array(freedom @ runs.variance[chosen] / max(freedom.sum(), 1))
+    return float(freedom @ runs.variance[chosen] / max(freedom.sum(), 1))
 
 
 def mean_correlation(runs: Runs) -> Array | None:
@@ -65,14 +69,18 @@ def mean_correlation(runs: Runs) -> Array | None:
     their average, by the share of their scatter that sampling error explains (the rule of
     Schäfer and Strimmer, 2005), and then a little towards independence.
     """
-    if runs._streams is None:
+    if runs.streams is None:
         return None
     if len(runs.count) > MOST_EXACT_SITES:
         raise DataError(
-            f"Common random numbers are modelled for up to {MOST_EXACT_SITES:,} sites; got "
-            f"{len(runs.count):,}. Leave out replication= to treat the runs as independent."
+            Message(
+                f"Common random numbers are modelled for up to {MOST_EXACT_SITES:,} sites; got "
+                f"{len(runs.count):,}. Leave out ",
+                Option("replication"),
+                " to treat the runs as independent.",
+            )
         )
-    table = runs._by_replication()
+    table = runs.by_replication()
     if table is None:
         return None
     present = np.isfinite(table).astype(float)

@@ -8,17 +8,147 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri, stdtr, stdtrit
 
-from gpsim.core.arrays import Array, Surface, chunks
-from gpsim.core.trends import Monomials, Trend, slopes
+from gpsim.core.numerics.arrays import Array, Surface, chunks
+from gpsim.core.trends import Monomials, Trend
 from gpsim.errors import DataError, check_count, warn
-from gpsim.models.drawing import Sampler
-from gpsim.models.fit import Fit, Model
+from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.models.model import Model, require_sites
 from gpsim.models.trend import count_terms, dropped_terms, term_names
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
 
 _MOST_TERMS = 1000
 _MOST_VALUES = 2 * 10**7
+
+
+@dataclass(frozen=True)
+class PolynomialEstimates:
+    coefficients: Array
+
+
+@dataclass(frozen=True)
+class _LeastSquares:
+    """Least squares on the site means weighted by their counts, which equals that on the runs."""
+
+    trend: Trend
+    sites: Array
+    count: Array
+
+    @cached_property
+    def root(self) -> Array:
+        """R (p, p), where R Rᵀ = (Fᵀ F)⁻¹ for the terms F at every run."""
+        weighted = np.sqrt(self.count)[:, None] * self.trend(self.sites)
+        return np.linalg.inv(np.linalg.qr(weighted, mode="r"))
+
+    def factors(self, points: Array) -> Array:
+        return self.trend(points) @ self.root
+
+    def coefficients(self, means: Array) -> Array:
+        """For site means (B, n). Taking off a level keeps a flat response exactly flat."""
+        level = means[:, :1]
+        found = (means - level) * self.count @ self.factors(self.sites) @ self.root.T
+        found[:, :1] += level
+        return found
+
+
+class PolynomialMetamodel(Metamodel):
+    model: "Polynomial"
+    estimates: PolynomialEstimates
+
+    def warnings(self) -> list[str]:
+        return list(dropped_terms(self._design.trend, self.space))
+
+    @cached_property
+    def _design(self) -> _LeastSquares:
+        trend = Trend.at(self.sites, Monomials(self.model.degree))
+        return _LeastSquares(trend, self.sites, self.runs.count)
+
+    @cached_property
+    def _residuals(self) -> Array:
+        """Of the site means; zero if they are only rounding."""
+        residuals = self.runs.mean - self._estimate(self.sites)
+        return residuals * (abs(residuals).max() > 1e-12 * np.ptp(self.runs.mean))
+
+    @cached_property
+    def _within(self) -> Array:
+        """Each site's sum of squares about its own mean."""
+        return np.nan_to_num(self.runs.variance) * (self.runs.count - 1)
+
+    @cached_property
+    def _freedom(self) -> int:
+        return int(self.runs.count.sum()) - len(self._design.trend.kept)
+
+    @cached_property
+    def _variance(self) -> float:
+        return (self._within.sum() + self.runs.count @ self._residuals**2) / self._freedom
+
+    def _estimate(self, points: Array) -> Array:
+        return self._design.trend(points) @ self.estimates.coefficients
+
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        mean, leverage = np.empty((2, len(points)))
+        for part in chunks(len(points), len(self._design.root)):
+            mean[part] = self._estimate(points[part])
+            leverage[part] = (self._design.factors(points[part]) ** 2).sum(axis=1)
+        return mean, self._variance * leverage
+
+    def summary(self, points: Array, prob: float, of_run: bool) -> Array:
+        mean, error = self.moments(points)
+        return _student_summary(mean, error + of_run * self._variance, self._freedom, prob)
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        return self._variance * self._design.factors(a) @ self._design.factors(b).T
+
+    def sampler(self, points: Array) -> Sampler:
+        """Student t paths, which agree with the intervals."""
+        mean, factors = self._estimate(points), self._design.factors(points)
+
+        def sample(draws: int, rng: np.random.Generator) -> Array:
+            variance = self._variance * self._freedom / rng.chisquare(self._freedom, (draws, 1))
+            return (
+                mean
+                + np.sqrt(variance) * rng.normal(size=(draws, len(self._design.root))) @ factors.T
+            )
+
+        return sample
+
+    def noise(self, points: Array) -> Array:
+        return np.full(len(points), self._variance)
+
+    def leave_one_out(self, prob: float) -> tuple[Array, Array]:
+        count = self.runs.count
+        rest = 1 - count * (self._design.factors(self.sites) ** 2).sum(axis=1)
+        freedom = self._freedom - count
+        if (needed := (rest < 1e-10) | (freedom < 1)).any():
+            warn(
+                f"{self.model!r} cannot be fitted with an interval without {needed.sum()} of its "
+                f"{len(count)} sites, so their results are NaN. Add sites or lower the degree."
+            )
+        error = self._residuals / np.where(needed, np.nan, rest)
+        squares = self._variance * self._freedom - self._within - count * self._residuals * error
+        variance = squares.clip(min=0) / freedom / count / rest
+        summary = _student_summary(self.runs.mean - error, variance, freedom, prob)
+        score = error / summary[1].clip(min=np.finfo(float).tiny ** 0.5)
+        return summary, -np.sign(score) * ndtri(stdtr(freedom, -abs(score)).clip(min=1e-300))
+
+    def refit(self, means: Array) -> Surface:
+        coefficients = self._design.coefficients(means)
+        return lambda points: coefficients @ self._design.trend(points).T
+
+    def parameters(self) -> xr.Dataset:
+        trend = self._design.trend
+        coefficients = self.estimates.coefficients / trend.scale
+        return xr.Dataset(
+            {"trend": ("term", coefficients), "residual_variance": self._variance},
+            {"term": term_names(trend.basis, self.space, trend.kept)},
+        )
+
+
+def _student_summary(mean: Array, variance: Array, freedom: Array | int, prob: float) -> Array:
+    """Estimate, standard error, lower and upper (4, P)."""
+    sd = np.sqrt(variance)
+    half_width = stdtrit(freedom, (1 + prob) / 2) * sd
+    return np.stack([mean, sd, mean - half_width, mean + half_width])
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,12 +167,15 @@ class Polynomial(Model):
 
     degree: int = 2
 
+    metamodel = PolynomialMetamodel
+
     def __post_init__(self) -> None:
         check_count("degree", self.degree, 0)
         object.__setattr__(self, "degree", int(self.degree))
 
-    def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
-        self._require_sites(runs, 2)
+    def estimate(self, runs: Runs, sites: Array, rng: np.random.Generator) -> PolynomialEstimates:
+        space = Space.of(runs)
+        require_sites(self, runs, 2)
         terms = comb(len(space.columns) + self.degree, self.degree)
         if terms > _MOST_TERMS or terms * len(runs.count) > _MOST_VALUES:
             raise DataError(
@@ -51,118 +184,6 @@ class Polynomial(Model):
             )
         # Without replications, one more site is needed to show the noise.
         spare = int(runs.count.max() == 1)
-        self._require_sites(runs, count_terms(Monomials(self.degree), space) + spare)
-        fit = PolynomialFit(self, runs, {})
-        estimates = {"coefficients": fit._coefficients(runs.mean[None])[0]}
-        return PolynomialFit(self, runs, estimates, (), dropped_terms(fit._trend, space))
-
-
-class PolynomialFit(Fit):
-    """Least squares on the site means weighted by their counts, which equals that on the runs."""
-
-    @cached_property
-    def _trend(self) -> Trend:
-        return Trend.at(self._sites, Monomials(self.model.degree))
-
-    @cached_property
-    def _root(self) -> Array:
-        """R (p, p), where R Rᵀ = (Fᵀ F)⁻¹ for the terms F at every run."""
-        weighted = np.sqrt(self.runs.count)[:, None] * self._trend(self._sites)
-        return np.linalg.inv(np.linalg.qr(weighted, mode="r"))
-
-    @cached_property
-    def _residuals(self) -> Array:
-        """Of the site means; zero if they are only rounding."""
-        residuals = self.runs.mean - self._estimate(self._sites)
-        return residuals * (abs(residuals).max() > 1e-12 * np.ptp(self.runs.mean))
-
-    @cached_property
-    def _within(self) -> Array:
-        """Each site's sum of squares about its own mean."""
-        return np.nan_to_num(self.runs.variance) * (self.runs.count - 1)
-
-    @cached_property
-    def _freedom(self) -> int:
-        return int(self.runs.count.sum()) - len(self._trend.kept)
-
-    @cached_property
-    def _variance(self) -> float:
-        return (self._within.sum() + self.runs.count @ self._residuals**2) / self._freedom
-
-    def _factors(self, points: Array) -> Array:
-        return self._trend(points) @ self._root
-
-    def _coefficients(self, means: Array) -> Array:
-        """For site means (B, n). Taking off a level keeps a flat response exactly flat."""
-        level = means[:, :1]
-        found = (means - level) * self.runs.count @ self._factors(self._sites) @ self._root.T
-        found[:, :1] += level
-        return found
-
-    def _estimate(self, points: Array) -> Array:
-        return self._trend(points) @ self._estimates["coefficients"]
-
-    def _moments(self, points: Array) -> tuple[Array, Array]:
-        mean, leverage = np.empty((2, len(points)))
-        for part in chunks(len(points), len(self._root)):
-            mean[part] = self._estimate(points[part])
-            leverage[part] = (self._factors(points[part]) ** 2).sum(axis=1)
-        return mean, self._variance * leverage
-
-    def _summary(self, points: Array, prob: float, of_run: bool) -> Array:
-        mean, error = self._moments(points)
-        return _student_summary(mean, error + of_run * self._variance, self._freedom, prob)
-
-    def _covariance(self, a: Array, b: Array) -> Array:
-        return self._variance * self._factors(a) @ self._factors(b).T
-
-    def _sampler(self, points: Array) -> Sampler:
-        """Student t paths, which agree with the intervals."""
-        mean, factors = self._estimate(points), self._factors(points)
-
-        def sample(draws: int, rng: np.random.Generator) -> Array:
-            variance = self._variance * self._freedom / rng.chisquare(self._freedom, (draws, 1))
-            return mean + np.sqrt(variance) * rng.normal(size=(draws, len(self._root))) @ factors.T
-
-        return sample
-
-    def _slopes(self, points: Array) -> Array:
-        return slopes(self._estimate, points)
-
-    def _noise(self, points: Array) -> Array:
-        return np.full(len(points), self._variance)
-
-    def _left_out(self, prob: float) -> tuple[Array, Array]:
-        count = self.runs.count
-        rest = 1 - count * (self._factors(self._sites) ** 2).sum(axis=1)
-        freedom = self._freedom - count
-        if (needed := (rest < 1e-10) | (freedom < 1)).any():
-            warn(
-                f"{self.model!r} cannot be fitted with an interval without {needed.sum()} of its "
-                f"{len(count)} sites, so their results are NaN. Add sites or lower the degree."
-            )
-        error = self._residuals / np.where(needed, np.nan, rest)
-        squares = self._variance * self._freedom - self._within - count * self._residuals * error
-        variance = squares.clip(min=0) / freedom / count / rest
-        summary = _student_summary(self.runs.mean - error, variance, freedom, prob)
-        score = error / summary[1].clip(min=np.finfo(float).tiny ** 0.5)
-        return summary, -np.sign(score) * ndtri(stdtr(freedom, -abs(score)).clip(min=1e-300))
-
-    def _refit(self, means: Array) -> Surface:
-        coefficients = self._coefficients(means)
-        return lambda points: coefficients @ self._trend(points).T
-
-    def _parameters(self) -> xr.Dataset:
-        trend = self._trend
-        coefficients = self._estimates["coefficients"] / trend.scale
-        return xr.Dataset(
-            {"trend": ("term", coefficients), "residual_variance": self._variance},
-            {"term": term_names(trend.basis, self._space, trend.kept)},
-        )
-
-
-def _student_summary(mean: Array, variance: Array, freedom: Array | int, prob: float) -> Array:
-    """Estimate, standard error, lower and upper (4, P)."""
-    sd = np.sqrt(variance)
-    half_width = stdtrit(freedom, (1 + prob) / 2) * sd
-    return np.stack([mean, sd, mean - half_width, mean + half_width])
+        require_sites(self, runs, count_terms(Monomials(self.degree), space) + spare)
+        design = _LeastSquares(Trend.at(sites, Monomials(self.degree)), sites, runs.count)
+        return PolynomialEstimates(design.coefficients(runs.mean[None])[0])

@@ -1,14 +1,12 @@
 """The labelled results that every fit and resampler returns."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpsim.core.arrays import Array, Seed
-from gpsim.errors import DataError
+from gpsim.core.numerics.arrays import Array
 
 _RESERVED = frozenset(
     {"chain", "draw", "point", "site", "input", "response", "mspe", "noise", "gradient"}
@@ -50,17 +48,3 @@ def draws_dataset(response: Array, frame: pd.DataFrame, **attrs: Any) -> xr.Data
     coords = {key.replace("/", "∕"): value for key, value in coordinates(frame).items()}
     coords |= {"chain": [0], "draw": np.arange(len(response))}
     return xr.Dataset({"response": (("chain", "draw", "point"), response[None])}, coords, attrs)
-
-
-def seeded(rng: Seed) -> tuple[np.random.Generator, int]:
-    """A generator, and the whole number that gives the same one again when passed as `rng`."""
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise DataError(
-            f"rng must be a whole number from 0 up, a NumPy Generator or None; got {rng!r}."
-        ) from None
-    if isinstance(rng, numbers.Integral) and int(rng) < 2**63:
-        return generator, int(rng)
-    seed = int(generator.integers(2**63))
-    return np.random.default_rng(seed), seed

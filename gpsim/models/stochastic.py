@@ -8,15 +8,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from gpsim.core.arrays import Array, Surface
+from gpsim.core.numerics.arrays import Array, Surface
 from gpsim.errors import DataError, check_choice
-from gpsim.models.fit import Fit
-from gpsim.models.kriging import Kriging, KrigingFit
-from gpsim.models.noise import estimate_noise, mean_correlation, noise_surface
+from gpsim.models.kriging import Kriging, KrigingEstimates, KrigingMetamodel
+from gpsim.models.noise import NoiseEstimates, estimate_noise, mean_correlation, noise_surface
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
 
 _METHODS = ("smoothed", "sample", "kriged", "constant")
+
+
+class StochasticMetamodel(KrigingMetamodel):
+    """Classic kriging's algebra, with a nugget for each site."""
+
+    model: "StochasticKriging"
+    interpolates = False
+
+    @property
+    def noise_is_given(self) -> bool:
+        return not isinstance(self.model.noise, str)
+
+    def mean_noise(self) -> Array | None:
+        return _mean_noise(self.runs, self.noise(self.sites))
+
+    def notes(self) -> list[str]:
+        if self.noise_is_given or self.runs.count.max() > 1:
+            return super().notes()
+        pooled = "No site has two runs, so one constant noise variance was estimated."
+        return [pooled, *super().notes()]
+
+    @cached_property
+    def _noise_surface(self) -> Surface:
+        return self.model._noise_surface(self.runs, self.sites, self.estimates.noise)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +62,8 @@ class StochasticKriging(Kriging):
 
     noise: str | float | Sequence[float] | Callable[[Array], ArrayLike] = "smoothed"
 
+    metamodel = StochasticMetamodel
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.noise, str):
@@ -47,67 +72,63 @@ class StochasticKriging(Kriging):
             known = _variances(self.noise)
             object.__setattr__(self, "noise", tuple(known.tolist()) if known.ndim else float(known))
 
-    def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
-        self._check_size(runs, space)
+    def estimate(self, runs: Runs, sites: Array, rng: np.random.Generator) -> KrigingEstimates:
+        space = self._checked_space(runs)
         if self.approximate and mean_correlation(runs) is not None:
             raise DataError(
                 "The approximation needs independent runs, and these share random numbers. "
                 "Leave out approximate=True, or replication=."
             )
-        if not isinstance(self.noise, str):
-            if isinstance(self.noise, tuple) and len(self.noise) != len(runs.count):
-                raise DataError(
-                    f"noise has {len(self.noise)} variances for {len(runs.count)} sites. "
-                    "Give one for each row of runs.sites, in that order."
-                )
-            return StochasticFit(self, runs, {})._estimated()
-        if runs.count.max() > 1:
-            noise = estimate_noise(runs, space.points(runs._sites), _surface_method(self.noise))
-            return StochasticFit(self, runs, noise)._estimated()
-        fit = StochasticFit(self, runs, {"noise_level": np.array(1.0)})
-        estimate = fit._estimator.fit(runs.mean, scale_noise=True)
-        note = "No site has two runs, so one constant noise variance was estimated."
-        return fit._with(estimate, note, noise_level=np.array(estimate.noise_factor))
+        if isinstance(self.noise, tuple) and len(self.noise) != len(runs.count):
+            raise DataError(
+                f"noise has {len(self.noise)} variances for {len(runs.count)} sites. "
+                "Give one for each row of runs.sites, in that order."
+            )
+        if isinstance(self.noise, str) and runs.count.max() == 1:
+            estimator = self._estimator(space, sites, np.ones(len(sites)))
+            found = estimator.fit(runs.mean, scale_noise=True)
+            return KrigingEstimates.of(found, NoiseEstimates(found.noise_factor))
+        noise = NoiseEstimates()
+        if isinstance(self.noise, str):
+            noise = estimate_noise(runs, sites, _surface_method(self.noise))
+        mean_noise = _mean_noise(runs, self._noise_surface(runs, sites, noise)(sites))
+        return KrigingEstimates.of(self._estimator(space, sites, mean_noise).fit(runs.mean), noise)
 
-
-class StochasticFit(KrigingFit):
-    """Classic kriging's algebra, with a nugget for each site."""
-
-    @cached_property
-    def _noise_surface(self) -> Surface:
-        noise = self.model.noise
+    def _noise_surface(self, runs: Runs, sites: Array, estimates: NoiseEstimates) -> Surface:
+        noise = self.noise
         if isinstance(noise, str):
-            surface = noise_surface(self.runs, self._sites, self._estimates, _surface_method(noise))
-            own = np.where(self.runs.variance > 0, self.runs.variance, np.nan)
-            return self._except_at_sites(surface, own) if noise == "sample" else surface
+            surface = noise_surface(runs, sites, estimates, _surface_method(noise))
+            own = np.where(runs.variance > 0, runs.variance, np.nan)
+            return _except_at_sites(surface, sites, own) if noise == "sample" else surface
         if callable(noise):
-            return lambda points: _variances(noise(self._space.settings_at(points)), len(points))
+            space = Space.of(runs)
+            return lambda points: _variances(noise(space.settings_at(points)), len(points))
         if isinstance(noise, float):
             return lambda points: np.full(len(points), noise)
-        return lambda points: np.array(noise)[self._site_tree.query(points)[1]]
+        tree = KDTree(sites)
+        return lambda points: np.array(noise)[tree.query(points)[1]]
 
-    @cached_property
-    def _mean_noise(self) -> Array | None:
-        variance = self._noise(self._sites) / self.runs.count
-        if not variance.any():
-            return None
-        correlation = mean_correlation(self.runs)
-        if correlation is None:
-            return variance
-        return correlation * np.outer(np.sqrt(variance), np.sqrt(variance))
 
-    @cached_property
-    def _site_tree(self) -> KDTree:
-        return KDTree(self._sites)
-
-    def _except_at_sites(self, surface: Surface, own: Array) -> Surface:
-        """The surface, but for the sites that have a value of their own."""
-
-        def variance(points: Array) -> Array:
-            distance, site = self._site_tree.query(points)
-            return np.where((distance < 1e-9) & np.isfinite(own[site]), own[site], surface(points))
-
+def _mean_noise(runs: Runs, noise: Array) -> Array | None:
+    """`PlugIn.mean_noise`, from the variance of one run at each site."""
+    variance = noise / runs.count
+    if not variance.any():
+        return None
+    correlation = mean_correlation(runs)
+    if correlation is None:
         return variance
+    return correlation * np.outer(np.sqrt(variance), np.sqrt(variance))
+
+
+def _except_at_sites(surface: Surface, sites: Array, own: Array) -> Surface:
+    """The surface, but for the sites that have a value of their own."""
+    tree = KDTree(sites)
+
+    def variance(points: Array) -> Array:
+        distance, site = tree.query(points)
+        return np.where((distance < 1e-9) & np.isfinite(own[site]), own[site], surface(points))
+
+    return variance
 
 
 def _surface_method(noise: str) -> str:

@@ -1,92 +1,134 @@
-"""A fit as one netCDF file. The format is described in docs/format.md."""
+"""A fit as the variables and JSON records of one dataset. docs/format.md describes them.
 
-import hashlib
+It knows no model. Settings and estimates are dataclasses, and are stored field by field.
+"""
+
 import json
-import os
-import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import MISSING, asdict, fields, is_dataclass
+from inspect import get_annotations
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, get_origin, get_type_hints
 
-import h5py
 import numpy as np
 import xarray as xr
 
-from gpsim.core.arrays import Array
-from gpsim.errors import DataError, listed
-from gpsim.models.bayesian import BayesianKriging
-from gpsim.models.bayesian.fitted import BayesianFit
-from gpsim.models.bayesian.priors import is_distribution
-from gpsim.models.fit import Fit
-from gpsim.models.kriging import Kriging, KrigingFit
-from gpsim.models.polynomial import Polynomial, PolynomialFit
-from gpsim.models.stochastic import StochasticFit, StochasticKriging
-from gpsim.models.variogram import VariogramFit, VariogramKriging
+from gpsim.core.numerics.arrays import Array
+from gpsim.errors import DataError, Message, Option, listed
+from gpsim.models import container
+from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
+from gpsim.runs.space import Space
 
-FORMAT_VERSION = 1
+ESTIMATE, _FUNCTION = "estimate_", "function_"
 
-_FITS: dict[type, type[Fit]] = {
-    Kriging: KrigingFit,
-    StochasticKriging: StochasticFit,
-    BayesianKriging: BayesianFit,
-    VariogramKriging: VariogramFit,
-    Polynomial: PolynomialFit,
-}
-_RECORDS = ("model", "runs", "fit")
-_ESTIMATE, _FUNCTION = "estimate_", "function_"
+type Texts = tuple[str, ...]
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
-    """Write the fit. Until that has succeeded, a file already at `path` is left as it is."""
-    if type(fit.model) not in _FITS:
-        raise DataError(f"Only gpsim's own models can be saved; got {type(fit.model).__name__}.")
-    run_record, variables = _stored_runs(fit.runs)
-    model_record, notes = _stored_model(fit.model), list(fit.notes)
+def save(metamodel: Metamodel, notes: Texts, warnings: Texts, path: str | PathLike[str]) -> None:
+    model, runs = metamodel.model, metamodel.runs
+    _estimates_class(type(metamodel))  # Or the file could not be read.
+    run_record, variables = _stored_runs(runs)
+    model_record = _stored_model(model)
     if lost := model_record["omitted_priors"]:
-        notes.append(
+        notes += (
             f"The PyMC prior of {listed(lost)} shaped this fit but was not saved with it. "
-            "Give it again to fit the same model afresh."
+            "Give it again to fit the same model afresh.",
         )
-    arrays = {_ESTIMATE + name: np.asarray(values) for name, values in fit._estimates.items()}
+    arrays = dict(_flattened(metamodel.estimates, ESTIMATE))
     for name in model_record["functions"]:
-        arrays[_FUNCTION + name] = _at_sites(getattr(fit.model, name), fit.runs)
-    variables |= {name: (_axes(name, array, fit.model), array) for name, array in arrays.items()}
-    records = (model_record, run_record, {"notes": notes, "warnings": fit.warnings})
-    texts = {
-        name: json.dumps(record, default=_plain)
-        for name, record in zip(_RECORDS, records, strict=True)
-    }
-    dataset = xr.Dataset(variables, attrs={"format": "gpsim", "format_version": FORMAT_VERSION})
-    dataset.attrs |= texts
-    dataset.attrs["checksum"] = _checksum(dataset)
-    _write_atomically(_path(path), dataset.to_netcdf(engine="h5netcdf"))
+        arrays[_FUNCTION + name] = _at_sites(getattr(model, name), runs)
+    variables |= {name: (_axes(name, array, model), array) for name, array in arrays.items()}
+    remarks = {"notes": _stored_texts(notes), "warnings": _stored_texts(warnings)}
+    records = zip(container.RECORDS, (model_record, run_record, remarks), strict=True)
+    texts = {name: json.dumps(record, default=_plain) for name, record in records}
+    container.write(xr.Dataset(variables, attrs=texts), path)
 
 
-def load(path: str | PathLike[str], **functions: Callable[[Array], Any]) -> Fit:
-    """Read a fit that `Fit.save` wrote. It predicts exactly as it did, and no code is run.
+def restore(
+    kind: Any, dataset: xr.Dataset, records: Mapping[str, Any], functions: Mapping[str, Any]
+) -> tuple[Metamodel, Texts, Texts]:
+    """What `save` was given, for a model of that class. `records` are the parsed JSON."""
+    runs = _loaded_runs(records["runs"], dataset)
+    _check_functions(records["model"]["functions"], functions, dataset, runs)
+    model = kind(**_with_tuples(records["model"]["settings"]), **functions)
+    arrays = {str(name): variable.to_numpy() for name, variable in dataset.items()}
+    estimates = _unflattened(_estimates_class(kind.metamodel), arrays, ESTIMATE)
+    notes, warnings = (_loaded_texts(records["fit"][name]) for name in ("notes", "warnings"))
+    return kind.metamodel(model, runs, estimates), notes, warnings
 
-    Parameters
-    ----------
-    **functions
-        A file holds no code, so a setting that was a function is given again by name:
-        `trend=`, `detrend=` or `noise=`. It is checked against the values it had at the sites.
-    """
-    dataset = _checked(_path(path))
-    model_record, run_record, remarks = (json.loads(dataset.attrs[name]) for name in _RECORDS)
-    runs = _loaded_runs(run_record, dataset)
-    _check_functions(model_record["functions"], functions, dataset, runs)
-    model = _loaded_model(model_record, functions, path)
-    estimates = {
-        str(name).removeprefix(_ESTIMATE): variable.to_numpy()
-        for name, variable in dataset.items()
-        if str(name).startswith(_ESTIMATE)
-    }
-    notes, doubts = tuple(remarks["notes"]), tuple(remarks["warnings"])
-    return _FITS[type(model)](model, runs, estimates, notes, doubts)
+
+def stored_name(kind: type) -> str:
+    """How a file names a model's class. One from outside gpsim has its module too."""
+    ours = kind.__module__.startswith("gpsim.")
+    return kind.__name__ if ours else f"{kind.__module__}.{kind.__qualname__}"
+
+
+def _estimates_class(metamodel: type[Metamodel]) -> Any:
+    """The dataclass with which the metamodel annotates `estimates`."""
+    owner = next(base for base in metamodel.__mro__ if "estimates" in get_annotations(base))
+    kind = get_annotations(owner)["estimates"]
+    if isinstance(kind, str):
+        kind = get_type_hints(owner)["estimates"]
+    if not is_dataclass(kind):
+        raise DataError(
+            f"To be saved, {metamodel.__name__} must annotate `estimates` with their dataclass."
+        )
+    return kind
+
+
+def _flattened(value: Any, prefix: str) -> Iterator[tuple[str, Array]]:
+    """The arrays in a dataclass or a dict, and in those within it, under joined names."""
+    parts = (
+        value
+        if isinstance(value, dict)
+        else {f.name: getattr(value, f.name) for f in fields(value)}
+    )
+    for name, part in parts.items():
+        if isinstance(part, dict) or is_dataclass(part):
+            yield from _flattened(part, f"{prefix}{name}_")
+        elif part is not None:
+            if (array := np.asarray(part)).dtype.kind not in "biuf":
+                raise DataError(f"Only numbers can be saved, and the estimate {name!r} is not.")
+            yield prefix + name, array
+
+
+def _unflattened(kind: Any, arrays: Mapping[str, Array], prefix: str) -> Any:
+    """The inverse of `_flattened`, for a dataclass. A single number is a Python one again."""
+    values, types = {}, get_type_hints(kind)
+    for field in fields(kind):
+        name, inner = prefix + field.name, f"{prefix}{field.name}_"
+        if is_dataclass(types[field.name]):
+            values[field.name] = _unflattened(types[field.name], arrays, inner)
+        elif dict in (types[field.name], get_origin(types[field.name])):
+            values[field.name] = {
+                key.removeprefix(inner): array
+                for key, array in arrays.items()
+                if key.startswith(inner)
+            }
+        elif name in arrays:
+            values[field.name] = arrays[name] if arrays[name].ndim else arrays[name].item()
+        elif field.default is MISSING:
+            raise DataError(
+                f"The saved model has no {field.name!r}, which {kind.__name__} needs. "
+                "It was saved by another version of that class."
+            )
+    return kind(**values)
+
+
+def _stored_texts(texts: Sequence[str]) -> list[Any]:
+    """Each text, or its parts if it names options."""
+    return [Message(text).parts if Message(text).options else text for text in texts]
+
+
+def _loaded_texts(stored: Sequence[Any]) -> Texts:
+    return tuple(
+        text
+        if isinstance(text, str)
+        else Message(*(part if isinstance(part, str) else Option(*part) for part in text))
+        for text in stored
+    )
 
 
 def _stored_model(model: Any) -> dict[str, Any]:
@@ -95,38 +137,31 @@ def _stored_model(model: Any) -> dict[str, Any]:
         n: getattr(f, "__name__", type(f).__name__) for n, f in settings.items() if callable(f)
     }
     priors = settings.get("priors") or {}
-    omitted = [name for name, prior in priors.items() if is_distribution(prior) or callable(prior)]
+    omitted = [name for name, prior in priors.items() if hasattr(prior, "owner")]  # PyMC's.
     if omitted:
         settings["priors"] = {name: priors[name] for name in priors if name not in omitted}
     return {
-        "name": type(model).__name__,
+        "name": stored_name(type(model)),
         "settings": {name: value for name, value in settings.items() if name not in functions},
         "functions": functions,
         "omitted_priors": omitted,
     }
 
 
-def _loaded_model(record: Mapping[str, Any], functions: Mapping[str, Any], path: object) -> Any:
-    kind = next((kind for kind in _FITS if kind.__name__ == record["name"]), None)
-    if kind is None or record["settings"].keys() - {field.name for field in fields(kind)}:
-        raise DataError(f"{path} holds a {record['name']} from a newer gpsim. Upgrade to read it.")
-    return kind(**_with_tuples(record["settings"]), **functions)
-
-
 def _stored_runs(runs: Runs) -> tuple[dict[str, Any], dict[str, Any]]:
     record: dict[str, Any] = {
-        "inputs": [asdict(each) for each in runs._inputs],
+        "inputs": [asdict(each) for each in Space.of(runs).inputs],
         "output": runs.output,
         "replication": None,
         "notes": runs.notes,
     }
-    variables: dict[str, Any] = {"sites": (("site", "input"), runs._sites)}
+    variables: dict[str, Any] = {"sites": (("site", "input"), runs.settings)}
     variables |= {name: ("site", getattr(runs, name)) for name in ("mean", "variance", "count")}
-    if runs._values is not None:
-        variables["result"] = ("run", runs._values)
-    if runs._streams is not None:
-        labels, position = np.unique(runs._streams, return_inverse=True)
-        described = {"name": runs._replication, "labels": labels, "dtype": labels.dtype.str}
+    if runs.results is not None:
+        variables["result"] = ("run", runs.results)
+    if runs.streams is not None:
+        labels, position = np.unique(runs.streams, return_inverse=True)
+        described = {"name": runs.replication, "labels": labels, "dtype": labels.dtype.str}
         record["replication"], variables["replication"] = described, ("run", position)
     return record, variables
 
@@ -166,12 +201,12 @@ def _check_functions(
 
 
 def _at_sites(function: Callable[[Array], Any], runs: Runs) -> Array:
-    return np.asarray(function(runs._sites.copy()), dtype=float)
+    return np.asarray(function(runs.settings.copy()), dtype=float)
 
 
 def _axes(name: str, array: Array, model: Any) -> list[str]:
     axes = [f"{name}_axis_{i}" for i in range(array.ndim)]
-    drawn = isinstance(model, BayesianKriging) and array.shape[:2] == (model.chains, model.draws)
+    drawn = array.shape[:2] == (getattr(model, "chains", None), getattr(model, "draws", None))
     return ["chain", "draw", *axes[2:]] if drawn else axes
 
 
@@ -184,70 +219,3 @@ def _with_tuples(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _with_tuples(each) for name, each in value.items()}
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
-
-
-def _checksum(dataset: xr.Dataset) -> str:
-    digest = hashlib.sha256("".join(dataset.attrs[name] for name in _RECORDS).encode())
-    for name in sorted(map(str, dataset)):
-        values = dataset[name].to_numpy().astype("<f8")
-        digest.update(f"{name}{list(values.shape)}".encode())
-        digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _path(path: str | PathLike[str]) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise DataError(f"path must name a file; got {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
-def _checked(path: Path) -> xr.Dataset:
-    """The file's contents, if they are a whole fit in a format that this version knows."""
-    try:
-        with path.open("rb") as file:
-            signature = file.read(4)
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-    foreign = DataError(f"{path} is not a saved gpsim model, such as fit.save writes.")
-    damaged = f"{path} is damaged or was changed. Restore it from a copy, or fit the model again."
-    if signature != b"\x89HDF":
-        raise foreign if signature else DataError(damaged)
-    try:
-        # With h5py first: h5netcdf prints a traceback of its own where the header is damaged.
-        with h5py.File(path) as stored:
-            header = dict(stored.attrs)
-        if str(header.get("format")) != "gpsim":
-            raise foreign
-        if (version := int(np.squeeze(header["format_version"]))) > FORMAT_VERSION:
-            raise DataError(
-                f"{path} has format version {version}, from a newer gpsim; this one reads "
-                f"up to version {FORMAT_VERSION}. Upgrade to read it."
-            )
-        dataset = xr.load_dataset(path.absolute(), engine="h5netcdf")
-        if _checksum(dataset) != header["checksum"]:
-            raise DataError(damaged)
-        return dataset
-    except DataError:
-        raise
-    except Exception as error:  # HDF5 and its wrappers raise all kinds on a damaged file.
-        raise DataError(damaged) from error
-
-
-def _write_atomically(path: Path, content: Any) -> None:
-    target = path.resolve()  # Through a link, not over it.
-    if target.exists() and not target.is_file():
-        raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as file:
-            if target.exists():
-                partial.chmod(target.stat().st_mode)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        if partial.exists():
-            partial.unlink()

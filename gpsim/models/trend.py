@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array, Surface
+from gpsim.core.numerics.arrays import Array, Surface
 from gpsim.core.trends import DEGREES, Monomials, Trend
 from gpsim.errors import DataError, check_choice
 from gpsim.runs.space import Space

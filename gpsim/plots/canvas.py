@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
 from gpsim.runs.columns import Input
 
@@ -56,7 +56,7 @@ def place(ax: Axes, along: Input, values: pd.Series) -> Array:
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(labels)), labels, **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)
-    elif along.kind == "whole":
+    elif along.kind == "integer":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return along.encode(values)
 

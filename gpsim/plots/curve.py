@@ -84,8 +84,8 @@ class Curve:
         if not shown.any():
             return
         position = self.along.encode(sites[name][shown])
-        if runs._values is not None and runs.count[shown].max() > 1:
-            x, y = position.repeat(runs.count[shown]), runs._values[shown[runs._site_of_run]]
+        if runs.results is not None and runs.count[shown].max() > 1:
+            x, y = position.repeat(runs.count[shown]), runs.results[shown[runs.site_of_run]]
             dots: dict[str, Any] = {"alpha": 0.5, "mew": 0, "rasterized": len(x) > _MOST_DOTS}
             ax.plot(x, y, "o", color=GREY, ms=3.5, zorder=1.5, label="runs", **dots)
         ax.plot(position, runs.mean[shown], "o", color=INK, ms=5, mec="white", label="mean of runs")

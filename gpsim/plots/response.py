@@ -129,7 +129,7 @@ def contour(
     dots: dict[str, Any] = {"mec": "white", "mew": 0.6, "ms": 4 if len(sites) < 200 else 2.5}
     panel.plot(sites[across], sites[up], "o", color=INK, clip_on=False, **dots)
     panel.set_ylabel(literal(up, 36))
-    if slices.input(up).kind == "whole":
+    if slices.input(up).kind == "integer":
         panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
     figure.colorbar(filled, ax=panel, label=literal(name, 40))

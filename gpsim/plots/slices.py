@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, listed, unknown_name
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
@@ -27,19 +27,19 @@ class Slices:
 
         That site is among those whose slices meet the most others, so that runs can be shown.
         """
-        space, sites = Space.of(runs), runs._sites.copy()
+        space, sites = Space.of(runs), runs.settings.copy()
         for name, value in (at or {}).items():
             if name not in runs.inputs:
                 raise unknown_name("input", name, runs.inputs)
             index = runs.inputs.index(name)
             sites[:, index] = space.inputs[index].encode(pd.Series([value]))
-        moved = (sites != runs._sites).sum(axis=1)
+        moved = (sites != runs.settings).sum(axis=1)
         met = np.zeros(len(sites))
         for index in np.flatnonzero(space.varied).tolist():
-            others = np.delete(runs._sites, index, axis=1)
+            others = np.delete(runs.settings, index, axis=1)
             line = np.unique(others, axis=0, return_inverse=True)[1]
             met += np.bincount(line)[line]
-        off_centre = ((space.points(runs._sites) - 0.5) ** 2).sum(axis=1).round(9)
+        off_centre = ((space.points(runs.settings) - 0.5) ** 2).sum(axis=1).round(9)
         return cls(space, sites[np.lexsort((off_centre, -met, moved))[0]])
 
     @property

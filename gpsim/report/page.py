@@ -11,18 +11,18 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-import gpsim
 from gpsim import plots
-from gpsim.core.arrays import Seed
+from gpsim.analysis.sensitivity import sensitivity
+from gpsim.analysis.verdict import CHECKED_PROB, Verdict, judge
+from gpsim.core.numerics.seeds import Seed, seeded
+from gpsim.design.suggestion import suggest
 from gpsim.errors import DataError, FitWarning
 from gpsim.models.fit import Fit, check_fit
-from gpsim.models.results import seeded
 from gpsim.plots.canvas import panels
 from gpsim.plots.response import draw_curves
 from gpsim.plots.slices import described
+from gpsim.report.estimates import Response
 from gpsim.report.pictures import chains, embedded, page_style
-from gpsim.report.response import Response
-from gpsim.report.verdict import CHECKED_PROB, Verdict, judge
 
 _MOST_ROWS = 12
 
@@ -93,7 +93,7 @@ def _attempt(section: Callable[[], Section]) -> Section:
             content, remarks = section(), []
         except DataError as error:
             content, remarks = {"rows": []}, [str(error)]
-    remarks += [str(each.message) for each in caught if each.category is FitWarning]
+    remarks += [str(each.message) for each in caught if issubclass(each.category, FitWarning)]
     return content | {"remarks": remarks}
 
 
@@ -132,7 +132,7 @@ def _map(response: Response, effects: Section | None) -> str | None:
 
 def _effects(fit: Fit, seed: int) -> Section:
     """The Sobol indices, the largest total first. A flat response has none."""
-    indices = gpsim.sensitivity(fit, rng=seed)[["estimate", "lower", "upper"]].dropna("input")
+    indices = sensitivity(fit, rng=seed)[["estimate", "lower", "upper"]].dropna("input")
     values = indices.to_dataarray().transpose("input", "order", ...).to_numpy()
     rows = [
         {"name": name, "alone": alone, "total": total}
@@ -154,7 +154,7 @@ def _noise(fit: Fit) -> Section:
 def _plan(fit: Fit, seed: int) -> Section:
     runs = fit.runs
     budget = int(np.clip(runs.count.sum() // 20 * 10, 10, 100))
-    table = gpsim.suggest(fit, budget, rng=seed)
+    table = suggest(fit, budget, rng=seed)
     counts, x = table.iloc[:, -1], table.iloc[:, :-1]
     known = pd.MultiIndex.from_frame(x).isin(pd.MultiIndex.from_frame(runs.sites))
     settings = x.to_dict("records")

@@ -4,13 +4,15 @@ from typing import Literal
 
 import xarray as xr
 
-from gpsim.core.arrays import Array, Seed
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed
 from gpsim.errors import check_choice
-from gpsim.models.drawing import Sampler, draw, in_chunks
+from gpsim.models.drawing import draw, in_chunks
 from gpsim.models.fit import Fit, check_fit
-from gpsim.models.shapes import Shape, Where
+from gpsim.models.metamodel import Sampler
 from gpsim.resampling.means import resampled_means
-from gpsim.runs.tables import Points
+from gpsim.runs.frames import Points
+from gpsim.shapes.check import Shape, Where
 
 
 def bootstrap(
@@ -55,15 +57,16 @@ def bootstrap(
     """
     check_fit(fit)
     check_choice("resample", resample, ("auto", "runs", "normal"))
-    means, normal_sites = resampled_means(fit, resample)
+    means, normal_sites = resampled_means(fit.metamodel, resample)
 
     def refitted(points: Array) -> Sampler:
         return in_chunks(
-            lambda count, rng: fit._refit(means(count, rng))(points), len(fit._sites) ** 2 // 8
+            lambda count, rng: fit.metamodel.refit(means(count, rng))(points),
+            len(fit.metamodel.sites) ** 2 // 8,
         )
 
     return draw(
-        fit,
+        fit.metamodel,
         x,
         refitted,
         draws=draws,

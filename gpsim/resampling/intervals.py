@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, check_choice, check_prob, warn
-from gpsim.models.fit import normal_summary
+from gpsim.models.metamodel import normal_summary
 from gpsim.models.results import coordinates, interval_dataset
 
 

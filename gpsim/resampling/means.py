@@ -4,42 +4,42 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gpsim.core.arrays import Array, square_root
+from gpsim.core.numerics.arrays import Array, square_root
 from gpsim.errors import DataError, warn
-from gpsim.models.drawing import Sampler, in_chunks
-from gpsim.models.fit import Fit
+from gpsim.models.drawing import in_chunks
+from gpsim.models.metamodel import Metamodel, Sampler
 from gpsim.models.noise import mean_correlation
 from gpsim.runs import Runs
 
 
-def resampled_means(fit: Fit, resample: str) -> tuple[Sampler, int]:
+def resampled_means(metamodel: Metamodel, resample: str) -> tuple[Sampler, int]:
     """A sampler of the site means (B, n), and at how many sites its noise is normal."""
-    runs = fit.runs
-    if runs._values is None and resample == "runs":
+    runs = metamodel.runs
+    if runs.results is None and resample == "runs":
         raise DataError(
             'resample="runs" needs the single runs, and these came from a summary. '
             'Use resample="normal".'
         )
-    if runs._values is None or resample == "normal":
+    if runs.results is None or resample == "normal":
         normal = np.ones(len(runs.count), bool)
     else:
         # Resampling two runs gives three possible means, with half the variance they should have.
         normal = runs.count < (3 if resample == "auto" else 2)
-    variance = _mean_variance(fit)
+    variance = _mean_variance(metamodel)
     parts = [_normal(runs, variance * normal)] if normal.any() else []
     if not normal.all():
-        deviations = (runs._values - runs.mean.repeat(runs.count)) * ~normal.repeat(runs.count)
-        scheme = _within_sites if runs._streams is None else _whole_replications
+        deviations = (runs.results - runs.mean.repeat(runs.count)) * ~normal.repeat(runs.count)
+        scheme = _within_sites if runs.streams is None else _whole_replications
         parts.append(scheme(runs, deviations / runs.count.repeat(runs.count)))
     return lambda draws, rng: sum((part(draws, rng) for part in parts), runs.mean), normal.sum()
 
 
-def _mean_variance(fit: Fit) -> Array:
+def _mean_variance(metamodel: Metamodel) -> Array:
     """The variance of each site's mean. A single run borrows the fit's noise."""
-    runs, single = fit.runs, fit.runs.count == 1
+    runs, single = metamodel.runs, metamodel.runs.count == 1
     variance = runs.variance / runs.count
     if single.any():
-        variance[single] = fit._noise(fit._sites[single])
+        variance[single] = metamodel.noise(metamodel.sites[single])
         if single.all() and not variance.any():
             raise DataError(
                 "No site has two runs and the fit has no noise, so there is nothing to resample. "
@@ -85,8 +85,8 @@ def _whole_replications(runs: Runs, shares: Array) -> Sampler:
     A site that lacks some replications keeps its own count as the divisor. Its mean then has
     the right variance, and is defined even when none of its runs is drawn.
     """
-    column, labels = pd.factorize(runs._streams, sort=True)
-    table, size = sparse.csr_array((shares, (runs._site_of_run, column))), len(labels)
+    column, labels = pd.factorize(runs.streams, sort=True)
+    table, size = sparse.csr_array((shares, (runs.site_of_run, column))), len(labels)
 
     def shifts(draws: int, rng: np.random.Generator) -> Array:
         chosen = rng.integers(size, size=(draws, size)) * draws + np.arange(draws)[:, None]

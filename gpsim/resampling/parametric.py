@@ -1,20 +1,23 @@
 """Simulate the fitted process, refit, and see how far the predictor misses (Mehdad)."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
-from gpsim.core.arrays import Array, Seed, square_root
-from gpsim.core.threads import one_blas_thread
+from gpsim.core.numerics.arrays import Array, square_root
+from gpsim.core.numerics.seeds import Seed
+from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError
-from gpsim.models.drawing import Sampler, draw, in_chunks
-from gpsim.models.fit import Fit, check_fit, jointly
-from gpsim.models.kriging import KrigingFit
-from gpsim.models.shapes import Shape, Where
-from gpsim.runs.tables import Points
+from gpsim.models.drawing import draw, in_chunks, jointly
+from gpsim.models.fit import Fit, check_fit
+from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.models.plug_in import PlugIn
+from gpsim.runs.frames import Points
+from gpsim.shapes.check import Shape, Where
 
 
 def conditional_simulation(
@@ -40,11 +43,12 @@ def conditional_simulation(
     xarray.Dataset
         `response(chain, draw, point)`.
     """
+    metamodel = _plug_in(fit)
     with one_blas_thread():
         return draw(
-            fit,
+            metamodel,
             x,
-            partial(jointly, partial(_simulator, _kriging(fit), 1)),
+            jointly(partial(_simulator, metamodel, 1)),
             draws=draws,
             rng=rng,
             shape=shape,
@@ -66,53 +70,54 @@ def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = 
         `response(chain, draw, point)`, the real prediction plus each error; and `mspe(point)`,
         the errors' mean square, which takes the place of the square of `predict`'s `sd`.
     """
-    kriging, centres = _kriging(fit), []
+    metamodel, centres = _plug_in(fit), []
 
     def simulator(points: Array) -> Sampler:
-        centres.append(kriging._predictor.mean(points))
-        return jointly(partial(_simulator, kriging, -1), points)
+        centres.append(metamodel.moments(points)[0])
+        return jointly(partial(_simulator, metamodel, -1))(points)
 
     with one_blas_thread():
-        result = draw(fit, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
+        result = draw(metamodel, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
     errors = result["response"].to_numpy()[0] - centres[0]
     # A coordinate, since ArviZ expects every variable to have draws.
     return result.assign_coords(mspe=("point", (errors**2).mean(axis=0)))
 
 
-def _kriging(fit: Fit) -> KrigingFit:
+def _plug_in(fit: Fit) -> Metamodel:
     check_fit(fit)
-    if not isinstance(fit, KrigingFit):
+    if not isinstance(fit.metamodel, PlugIn):
         raise DataError(
             "This method simulates a Gaussian process at its likeliest parameters, so it needs "
             f"a fit of Kriging or StochasticKriging; got one of {fit.model!r}. Use fit.sample "
             "(which for a Bayesian fit already allows for uncertain parameters) or bootstrap."
         )
-    fit._check_refittable()
-    return fit
+    fit.metamodel.require_exact()
+    return fit.metamodel
 
 
-def _simulator(fit: KrigingFit, sign: int, points: Array) -> Sampler:
+def _simulator(metamodel: Metamodel, sign: int, points: Array) -> Sampler:
     """The prediction, plus `sign` times (simulated response − refitted prediction).
 
     The trend is left out of the simulation, since the refit would recover it exactly.
     """
-    sites, noise, covariance = fit._sites, fit._mean_noise, fit._predictor.covariance
+    sites, plug_in = metamodel.sites, cast(PlugIn, metamodel)
+    noise, covariance = plug_in.mean_noise(), plug_in.process()
     total = covariance(sites, sites)[0]
     if noise is not None:
         total += noise if noise.ndim == 2 else np.diag(noise)
     root = np.linalg.cholesky(total)
     explained = solve_triangular(root, covariance(sites, points)[0], lower=True)
     rest = square_root(covariance(points, points)[0] - explained.T @ explained)
-    estimate = fit._predictor.mean(points)[0]
+    estimate = metamodel.moments(points)[0]
     weight = np.full(len(points), sign)
     if noise is None:  # At a site the error is zero but for rounding, which can be large.
         distance, site = KDTree(sites).query(points)
         at_site = distance < 1e-12
-        estimate[at_site], weight[at_site] = fit.runs.mean[site[at_site]], 0
+        estimate[at_site], weight[at_site] = metamodel.runs.mean[site[at_site]], 0
 
     def simulate(count: int, rng: np.random.Generator) -> Array:
         shocks = rng.standard_normal((count, len(sites)))
         response = shocks @ explained + rng.standard_normal((count, len(points))) @ rest.T
-        return estimate + weight * (response - fit._refit(shocks @ root.T)(points))
+        return estimate + weight * (response - metamodel.refit(shocks @ root.T)(points))
 
     return in_chunks(simulate, len(sites) ** 2 // 8)

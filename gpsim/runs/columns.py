@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Array
-from gpsim.errors import DataError, listed, warn
+from gpsim.core.numerics.arrays import Array
+from gpsim.errors import DataError, Message, Option, listed, warn
 
 MOST_LEVELS = 30
-_LARGEST = 1e100
+LARGEST = 1e100
+DROP_MISSING = Message("Correct them, or drop those runs with ", Option("drop_missing", True), ".")
 
 
 @dataclass(frozen=True)
@@ -18,18 +19,18 @@ class Input:
     """One input. Its values are held as floats: for a categorical one, positions in `levels`."""
 
     name: str
-    kind: Literal["real", "whole", "categorical"] = "real"
+    kind: Literal["real", "integer", "categorical"] = "real"
     levels: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, name: str, column: pd.Series) -> "Input":
         """The input that a column's type implies."""
         if column.dtype.kind in "fiu":
-            return cls(name, "real" if column.dtype.kind == "f" else "whole")
+            return cls(name, "real" if column.dtype.kind == "f" else "integer")
         given = column.dropna()
         kind = pd.api.types.infer_dtype(given)
         if kind == "integer":
-            return cls(name, "whole")
+            return cls(name, "integer")
         if kind not in ("string", "boolean", "categorical"):
             return cls(name)
         if kind == "string":
@@ -75,8 +76,8 @@ class Input:
     def decode(self, values: Array) -> Array:
         if self.kind == "categorical":
             return pd.Series(self.levels).to_numpy()[values.astype(int)]
-        whole = self.kind == "whole" and (values == values.round()).all()
-        return values.astype(np.int64 if whole else float)
+        integer = self.kind == "integer" and (values == values.round()).all()
+        return values.astype(np.int64 if integer else float)
 
 
 def numbers(name: str, column: pd.Series) -> Array:
@@ -85,10 +86,10 @@ def numbers(name: str, column: pd.Series) -> Array:
         raise DataError(f"Column {name!r} holds {column.dtype} values; convert it to real numbers.")
     parsed = column if column.dtype.kind in "fiub" else _parsed(name, column)
     values = parsed.to_numpy(float, na_value=np.nan)
-    huge = np.isfinite(values) & (np.abs(values) > _LARGEST)
+    huge = np.isfinite(values) & (np.abs(values) > LARGEST)
     if huge.any():
         raise DataError(
-            f"Column {name!r} passes {_LARGEST:g} in {rows(column.index[huge])}. Use larger units."
+            f"Column {name!r} passes {LARGEST:g} in {rows(column.index[huge])}. Use larger units."
         )
     return values
 
@@ -105,12 +106,13 @@ def _parsed(name: str, column: pd.Series) -> pd.Series:
     return parsed
 
 
-def require_finite(name: str, values: Array, index: pd.Index, remedy: str = "") -> None:
+def require_finite(
+    name: str, values: Array, index: pd.Index, remedy: str = "Correct or remove them."
+) -> None:
     bad = ~np.isfinite(values)
     if bad.any():
         raise DataError(
-            f"Column {name!r} is empty, NaN or infinite in {rows(index[bad])}. "
-            + (remedy or "Correct or remove them.")
+            Message(f"Column {name!r} is empty, NaN or infinite in {rows(index[bad])}. ", remedy)
         )
 
 
@@ -121,10 +123,10 @@ def rows(index: pd.Index) -> str:
 def snapped(name: str, values: Array) -> Array:
     """The values, with those too close to tell apart (0.3 and 0.1 + 0.2) made equal."""
     position, distinct = pd.factorize(values + 0.0, sort=True)
-    size, gap, reach = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
-    rounding = gap <= np.maximum(1e-8 * np.minimum(reach, size[1:]), 1e-15 * size[1:])
-    rounding |= np.maximum(size[1:], size[:-1]) <= 1e-15 * min(reach, 1)  # Beside zero.
-    if (lost := ~rounding & (gap <= 1e-10 * reach)).any():
+    size, gap, span = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
+    rounding = gap <= np.maximum(1e-8 * np.minimum(span, size[1:]), 1e-15 * size[1:])
+    rounding |= np.maximum(size[1:], size[:-1]) <= 1e-15 * min(span, 1)  # Beside zero.
+    if (lost := ~rounding & (gap <= 1e-10 * span)).any():
         warn(
             f"{name!r} spans so wide a range that {distinct[:-1][lost][0]:g} and "
             f"{distinct[1:][lost][0]:g} count as one setting. Use its logarithm as the input."

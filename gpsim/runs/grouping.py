@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
 from gpsim.runs.columns import Input, require_finite, rows, snapped
 

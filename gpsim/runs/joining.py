@@ -1,52 +1,25 @@
-"""Two sets of runs as one."""
+"""What it takes to make one table of two tables of runs."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from gpsim.errors import DataError, listed, warn
-
-if TYPE_CHECKING:
-    from gpsim.runs.runs import Runs
-
-
-def joined(runs: "Runs", more: "Runs | pd.DataFrame") -> "Runs":
-    if not isinstance(more, type(runs)):
-        frame = more.rename(columns=str) if isinstance(more, pd.DataFrame) else more
-        label = runs._replication if runs._replication in getattr(frame, "columns", ()) else None
-        more = runs.from_frame(frame, inputs=runs.inputs, output=runs.output, replication=label)
-    if set(more.inputs) != set(runs.inputs) or more.output != runs.output:
-        raise DataError(
-            f"These runs have inputs {listed(runs.inputs)} and output {runs.output!r}; "
-            f"the new ones have {listed(more.inputs)} and {more.output!r}."
-        )
-    if runs._values is None or more._values is None:
-        statistics = {
-            name: np.r_[getattr(runs, name), getattr(more, name)]
-            for name in ("mean", "variance", "count")
-        }
-        sites = _stacked(runs, runs.sites, more.sites)
-        both = runs.from_summary(sites, **statistics, output=runs.output)
-    else:
-        _warn_of_copies(runs, more)
-        label = runs._replication or more._replication
-        tables = [replace(part, _replication=label).to_frame() for part in (runs, more)]
-        frame = _stacked(runs, *tables)
-        if label is not None:
-            frame[label] = _comparable(frame[label])
-        both = runs.from_frame(frame, inputs=runs.inputs, output=runs.output, replication=label)
-    return replace(both, notes=tuple(dict.fromkeys(runs.notes + more.notes + both.notes)))
+from gpsim.core.numerics.arrays import Array
+from gpsim.errors import warn
+from gpsim.runs.columns import Input
 
 
-def _stacked(runs: "Runs", old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """One table, in which each input keeps the kind and the levels that it has in `runs`."""
+def stacked(
+    inputs: Sequence[Input], output: str, old: pd.DataFrame, new: pd.DataFrame
+) -> pd.DataFrame:
+    """One table, in which each input keeps the kind and the levels of `inputs`."""
     # As objects, or pandas would round a large seed to a float beside a missing one.
-    labels = {name: object for name in [*old, *new] if name not in (*runs.inputs, runs.output)}
+    named = [output, *(each.name for each in inputs)]
+    labels = {name: object for name in [*old, *new] if name not in named}
     parts = [part.astype({n: t for n, t in labels.items() if n in part}) for part in (old, new)]
     frame = pd.concat(parts, ignore_index=True)
-    for each in runs._inputs:
+    for each in inputs:
         column = frame[each.name]
         if each.kind == "categorical":
             given = [*old[each.name], *new[each.name]]
@@ -58,7 +31,7 @@ def _stacked(runs: "Runs", old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame
     return frame
 
 
-def _comparable(labels: pd.Series) -> pd.Series:
+def comparable_labels(labels: pd.Series) -> pd.Series:
     """Replication labels of one type, with one of its own for each run that has none."""
     if labels.notna().all() and labels.infer_objects().dtype.kind in "iuf":
         return labels.infer_objects()
@@ -68,12 +41,12 @@ def _comparable(labels: pd.Series) -> pd.Series:
     return text.where(labels.notna(), "independent " + free.astype(str))
 
 
-def _warn_of_copies(runs: "Runs", more: "Runs") -> None:
-    old, new = runs.to_frame()[runs.output], more.to_frame()[more.output]
+def warn_of_copies(old: Array, varies: Array, new: Array) -> None:
+    """Warn if new results repeat old ones, among those from a site whose runs vary."""
     # Rounded outputs repeat by chance, and a deterministic simulator repeats itself.
-    noisy = (runs.variance > 0).repeat(runs.count) & (old * 1000 % 1 != 0)
-    copies = new.isin(old[noisy]).sum()
-    if copies > max(1, len(new) / 10) and old.nunique() > 0.9 * len(old):
+    noisy = varies & (old * 1000 % 1 != 0)
+    copies = np.isin(new, old[noisy]).sum()
+    if copies > max(1, len(new) / 10) and len(np.unique(old)) > 0.9 * len(old):
         warn(
             f"{copies:,} of the {len(new):,} new runs equal earlier ones to the last digit. "
             "Copies would make the intervals too narrow: use new seeds, as "

@@ -1,19 +1,19 @@
 """Simulation runs, validated once and grouped into sites."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, listed, warn
-from gpsim.runs.columns import Input, numbers, require_finite, rows
+from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows
+from gpsim.runs.frames import Points, as_frame, check_order, check_roles, unused_name
 from gpsim.runs.grouping import group, pool, stream_labels
-from gpsim.runs.joining import joined
-from gpsim.runs.tables import Points, as_frame, check_order, check_roles, unused_name
+from gpsim.runs.joining import comparable_labels, stacked, warn_of_copies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,23 +26,31 @@ class Runs:
 
     Attributes
     ----------
+    settings : (sites, inputs) array
+        `sites` as numbers: in the user's units, and a level as its position among the levels.
     output : str
         The output's name.
     mean, variance, count : (sites,) arrays
         Of each site's runs. The variance is that of one run, and NaN where there is only one.
+    results : (runs,) array or None
+        Every run's output, site by site. None for a summary.
+    streams : (runs,) array or None
+        Each run's replication label, under common random numbers.
+    replication : str or None
+        The name of the column that held those labels.
     notes : tuple of str
         What was done to the data on the way in.
     """
 
     _inputs: tuple[Input, ...]
-    _sites: Array
+    settings: Array
     output: str
     mean: Array
     variance: Array
     count: Array
-    _values: Array | None = None  # Every run, site by site; None for a summary.
-    _streams: Array | None = None  # Each run's replication label, under common random numbers.
-    _replication: str | None = None
+    results: Array | None = None
+    streams: Array | None = None
+    replication: str | None = None
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -103,8 +111,7 @@ class Runs:
             notes.append(f"Dropped {(~usable).sum()} of {len(frame)} runs that have no {output!r}.")
             warn(notes[0])
             frame, values = frame[usable], values[usable]
-        remedy = "Correct them, or drop those runs with drop_missing=True."
-        require_finite(str(output), values, frame.index, remedy)
+        require_finite(str(output), values, frame.index, DROP_MISSING)
 
         described, sites, site = group(frame[inputs], notes)
         streams = None if replication is None else stream_labels(frame[replication], site)
@@ -155,17 +162,17 @@ class Runs:
     @property
     def sites(self) -> pd.DataFrame:
         """The distinct settings of the inputs, a row a site."""
-        columns = zip(self._inputs, self._sites.T, strict=True)
+        columns = zip(self._inputs, self.settings.T, strict=True)
         return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
 
     def to_frame(self) -> pd.DataFrame:
         """One run a row: the inputs, the output and any replication label."""
-        if self._values is None:
+        if self.results is None:
             raise DataError("These runs came from a summary, so the single runs are not known.")
-        frame = self.sites.iloc[self._site_of_run].reset_index(drop=True)
-        frame[self.output] = self._values
-        if self._streams is not None:
-            frame[self._replication] = self._streams
+        frame = self.sites.iloc[self.site_of_run].reset_index(drop=True)
+        frame[self.output] = self.results
+        if self.streams is not None:
+            frame[self.replication] = self.streams
         return frame
 
     def extend(self, more: "Runs | pd.DataFrame") -> "Runs":
@@ -174,25 +181,50 @@ class Runs:
         If either is a summary, so is the result. Where only one of the two has replication
         labels, the runs of the other count as independent.
         """
-        return joined(self, more)
+        if not isinstance(more, Runs):
+            frame = more.rename(columns=str) if isinstance(more, pd.DataFrame) else more
+            label = self.replication if self.replication in getattr(frame, "columns", ()) else None
+            more = self.from_frame(frame, inputs=self.inputs, output=self.output, replication=label)
+        if set(more.inputs) != set(self.inputs) or more.output != self.output:
+            raise DataError(
+                f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
+                f"the new ones have {listed(more.inputs)} and {more.output!r}."
+            )
+        if self.results is None or more.results is None:
+            statistics = {
+                name: np.r_[getattr(self, name), getattr(more, name)]
+                for name in ("mean", "variance", "count")
+            }
+            sites = stacked(self._inputs, self.output, self.sites, more.sites)
+            both = self.from_summary(sites, **statistics, output=self.output)
+        else:
+            warn_of_copies(self.results, (self.variance > 0).repeat(self.count), more.results)
+            label = self.replication or more.replication
+            tables = [replace(part, replication=label).to_frame() for part in (self, more)]
+            frame = stacked(self._inputs, self.output, *tables)
+            if label is not None:
+                frame[label] = comparable_labels(frame[label])
+            both = self.from_frame(frame, inputs=self.inputs, output=self.output, replication=label)
+        return replace(both, notes=tuple(dict.fromkeys(self.notes + more.notes + both.notes)))
 
     @property
-    def _site_of_run(self) -> Array:
+    def site_of_run(self) -> Array:
+        """For each of `results`, the position of its site."""
         return np.arange(len(self.count)).repeat(self.count)
 
-    def _by_replication(self) -> Array | None:
+    def by_replication(self) -> Array | None:
         """The runs (sites, replications), NaN where one is missing; None if none are paired."""
-        if self._streams is None:
+        if self.streams is None:
             return None
-        column, labels = pd.factorize(self._streams, sort=True)
+        column, labels = pd.factorize(self.streams, sort=True)
         if len(labels) == len(column):
             return None
         table = np.full((len(self.count), len(labels)), np.nan)
-        table[self._site_of_run, column] = self._values
+        table[self.site_of_run, column] = self.results
         return table
 
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([self.headline, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
         table = self.sites
@@ -205,10 +237,12 @@ class Runs:
         lines = "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
         return lines + table.to_html(max_rows=20, index=False, na_rep="")
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The runs in one line: how many, of what, and at how many sites."""
         least, most = self.count.min(), self.count.max()
         each = f"{least}" if least == most else f"{least} to {most}"
-        paired = "" if self._streams is None else f", paired by {self._replication!r}"
+        paired = "" if self.streams is None else f", paired by {self.replication!r}"
         return (
             f"{self.count.sum():,} runs of {self.output!r} at {len(self.count):,} sites "
             f"({each} each{paired}); inputs {listed(self.inputs)}"

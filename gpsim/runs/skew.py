@@ -12,10 +12,10 @@ def skew(runs: Runs) -> float:
     """
     few = (runs.count > 2) & (runs.count <= 30) & (runs.variance > 0)
     # Paired sites all repeat the chance skew of the same few replications.
-    if runs._values is None or runs._streams is not None or few.sum() < 6:
+    if runs.results is None or runs.streams is not None or few.sum() < 6:
         return 0.0
-    site, count = runs._site_of_run, runs.count[few]
-    scores = (runs._values - runs.mean[site]) / np.sqrt(np.where(few, runs.variance, np.inf))[site]
+    site, count = runs.site_of_run, runs.count[few]
+    scores = (runs.results - runs.mean[site]) / np.sqrt(np.where(few, runs.variance, np.inf))[site]
     shares = np.bincount(site, scores**3)[few] * np.sqrt(count) / ((count - 1) * (count - 2))
     by_chance = 6 * (count - 1) / ((count - 2) * (count + 1) * (count + 3))
     if shares.sum() ** 2 < 9 * by_chance.sum():

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpsim.core.arrays import Array
-from gpsim.errors import DataError, listed, unknown_name, warn
+from gpsim.core.numerics.arrays import Array
+from gpsim.errors import DataError, ExtrapolationWarning, listed, unknown_name, warn
 from gpsim.runs.columns import Input
+from gpsim.runs.frames import Points, as_frame
 from gpsim.runs.runs import Runs
-from gpsim.runs.tables import Points, as_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Space:
 
     @classmethod
     def of(cls, runs: Runs) -> "Space":
-        return cls(runs._inputs, runs._sites.min(axis=0), runs._sites.max(axis=0))
+        return cls(runs._inputs, runs.settings.min(axis=0), runs.settings.max(axis=0))
 
     @cached_property
     def varied(self) -> Array:
@@ -86,7 +86,7 @@ class Space:
             if each.name in frame:
                 settings[:, index] = each.encode(frame[each.name])
         if not extrapolate:
-            self._warn_outside(settings)
+            self.warn_outside(settings)
         return settings
 
     def points(self, settings: Array) -> Array:
@@ -120,7 +120,7 @@ class Space:
         columns = zip(self.inputs, settings.T, strict=True)
         return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
 
-    def _warn_outside(self, settings: Array) -> None:
+    def warn_outside(self, settings: Array) -> None:
         slack = 1e-6 * np.where(self.varied, self.high - self.low, np.abs(self.low))
         outside = (settings < self.low - slack) | (settings > self.high + slack)
         if outside.any():
@@ -130,5 +130,7 @@ class Space:
             )
             warn(
                 f"{outside.any(axis=1).sum():,} of {len(settings):,} points lie outside the "
-                f"sites' range ({ranges}). Extrapolation is less reliable than its interval says."
+                f"sites' range ({ranges}). Extrapolation is less reliable than its interval says.",
+                ExtrapolationWarning,
+                outside=int(outside.any(axis=1).sum()),
             )

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
 from gpsim.simulators.problem import Problem
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, listed
-from gpsim.runs.tables import Points, as_frame, unused_name
+from gpsim.runs.frames import Points, as_frame, unused_name
 
 
 def planned(

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gpsim.core.arrays import Array, Seed
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed
 from gpsim.errors import DataError, check_count, unknown_name
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
-from gpsim.runs.tables import Points, as_frame
+from gpsim.runs.frames import Points, as_frame
 from gpsim.simulators.plans import checked_range, planned
 
 
@@ -56,18 +57,18 @@ class Problem:
             if name not in inputs:
                 raise unknown_name("input", name, inputs)
         setting = np.array([[inputs[name] for name in self.bounds]], float)
-        return float(self._draw(setting, rng)[0])
+        return float(one_run_each(self, setting, rng)[0])
 
     def truth(self, x: Points) -> Array:
         """The expected response (P,)."""
-        settings = self._settings(x)
+        settings = settings_of(self, x)
         return _one_a_row("mean", self.mean(settings), settings)
 
     def variance(self, x: Points) -> Array:
         """The variance of one run (P,)."""
         if self.noise is None:
             raise DataError("This problem's variance is not known. Estimate it from its runs.")
-        settings = self._settings(x)
+        settings = settings_of(self, x)
         return _one_a_row("noise", self.noise(settings), settings)
 
     @property
@@ -82,8 +83,8 @@ class Problem:
         its own.
         """
         table, counts = planned(x, replications, list(self.bounds))
-        settings = self._settings(table).repeat(counts, axis=0)
-        return Runs.from_arrays(self._frame(settings), self._draw(settings, rng))
+        settings = settings_of(self, table).repeat(counts, axis=0)
+        return Runs.from_arrays(self._frame(settings), one_run_each(self, settings, rng))
 
     def design(self, n: int, *, rng: Seed = None) -> pd.DataFrame:
         """A random Latin hypercube of `n` sites within the bounds."""
@@ -94,18 +95,21 @@ class Problem:
         unit = qmc.LatinHypercube(len(low), rng=np.random.default_rng(rng)).random(n)
         return self._frame(low + unit * (high - low))
 
-    def _draw(self, settings: Array, rng: Seed) -> Array:
-        return _one_a_row("draw", self.draw(settings, np.random.default_rng(rng)), settings)
-
-    def _settings(self, x: Points) -> Array:
-        frame = as_frame(x, list(self.bounds))
-        for name in self.bounds:
-            if name not in frame:
-                raise unknown_name("column", name, frame)
-        return np.column_stack([Input(name).encode(frame[name]) for name in self.bounds])
-
     def _frame(self, settings: Array) -> pd.DataFrame:
         return pd.DataFrame(settings, columns=list(self.bounds))
+
+
+def settings_of(problem: Problem, x: Points) -> Array:
+    """The user's `x` as the problem's functions take it, (N, d)."""
+    frame = as_frame(x, list(problem.bounds))
+    for name in problem.bounds:
+        if name not in frame:
+            raise unknown_name("column", name, frame)
+    return np.column_stack([Input(name).encode(frame[name]) for name in problem.bounds])
+
+
+def one_run_each(problem: Problem, settings: Array, rng: Seed) -> Array:
+    return _one_a_row("draw", problem.draw(settings, np.random.default_rng(rng)), settings)
 
 
 def _one_a_row(function: str, values: ArrayLike, settings: Array) -> Array:

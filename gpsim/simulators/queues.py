@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numba import njit
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, check_count, listed
 from gpsim.simulators.problem import Problem
 

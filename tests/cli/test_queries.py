@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpsim
-from gpsim.cli.tables import guarded
+from gpsim.cli.spreadsheet import guarded
 
 AT = "predict model.nc --at a=b=-0.5 --at sd=2"
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from gpsim.core.kernels import JITTER
+from gpsim.core.kernels.catalogue import JITTER
 
 
 class Reference:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from gpsim.design.criteria import improvement, knowledge_gradient, side_doubt
+from gpsim.design.criteria import improvement, knowledge_gradient, side_variance
 
 Z = norm.ppf((np.arange(100_000) + 0.5) / 100_000)
 
@@ -27,7 +27,7 @@ def test_runs_that_move_every_estimate_alike_are_worthless():
 
 
 @pytest.mark.parametrize(("score", "explained"), [(0, 0), (1.2, 0), (0.5, 0.3), (-2, 0.9)])
-def test_side_doubt_is_its_integral(score, explained):
+def test_side_variance_is_its_integral(score, explained):
     chance = norm.cdf((score + np.sqrt(explained) * Z) / np.sqrt(1 - explained))
-    found = side_doubt(np.array(score), np.array(explained))
+    found = side_variance(np.array(score), np.array(explained))
     assert found == pytest.approx((chance * (1 - chance)).mean(), abs=1e-5)

@@ -44,7 +44,7 @@ def test_one_scenario_is_refused(read):
 
 def test_replication_labels_pair_runs(read):
     runs = read("x,s,y\n1,2.0,5\n1,1,6\n2,1,7\n2,2,9\n", output="y", replication="s")
-    assert runs._by_replication().tolist() == [[6, 5], [7, 9]]
+    assert runs.by_replication().tolist() == [[6, 5], [7, 9]]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_column_for_each_replication(names, output, called, read):
 
 def test_a_wide_table_can_be_paired_and_has_no_gaps(read):
     runs = read("x1,x2,rep1,rep2\n1,2,6,5\n3,4,7,9\n", replication="stream")
-    assert (runs.inputs, runs._by_replication().tolist()) == (("x1", "x2"), [[6, 5], [7, 9]])
+    assert (runs.inputs, runs.by_replication().tolist()) == (("x1", "x2"), [[6, 5], [7, 9]])
     with pytest.raises(gpsim.DataError, match="'rep1' is empty, NaN or infinite in row 3"):
         read("x,rep1,rep2\n1,6,5\n3,,9\n")
 
@@ -107,7 +107,7 @@ def test_a_wide_table_can_be_paired_and_has_no_gaps(read):
 def test_behaviorspace_gives_each_run_at_its_last_step(titles, read):
     runs = read(titles + EVERY_STEP)
     assert (runs.inputs, runs.output) == (("rate", "wrap?"), "count ants")
-    assert runs._by_replication().tolist() == [[41, 61], [10, 20]]
+    assert runs.by_replication().tolist() == [[41, 61], [10, 20]]
     assert "last step (1 to 10): 4 of 8 rows" in runs.notes[0]
     assert read(titles + EVERY_STEP, output="[step]").mean.tolist() == [5.5, 2.5]
 

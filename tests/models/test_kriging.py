@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import gpsim
-from gpsim.models import kriging
+from gpsim.models import limits
 
 RNG = np.random.default_rng(0)
 X, POINTS = RNG.random((18, 2)) * [4, 50], RNG.uniform(0.3, 0.7, (7, 2)) * [4, 50]
@@ -126,7 +126,7 @@ def test_an_approximate_fit_says_so_stays_close_and_refuses_refits():
 
 @pytest.mark.parametrize("limit", ["_MOST_SITES", "_MOST_COLUMNS", "_MOST_TERMS"])
 def test_sizes_past_a_limit_are_refused(monkeypatch, limit):
-    monkeypatch.setattr(kriging, limit, 1)
+    monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(gpsim.DataError, match="Kriging is limited to 1 "):
         gpsim.StochasticKriging(trend="linear").fit(RUNS)
 

@@ -82,14 +82,6 @@ def test_a_trace_survives(runs, path):
     assert xr.load_dataset(path)["estimate_amplitude"].dims == ("chain", "draw")
 
 
-def test_estimates_keep_their_types_and_shapes(path):
-    more = {"a": np.array([True, False]), "b": np.empty((0, 2)), "c": np.array(2**62 + 1)}
-    fit = gpsim.load(path)
-    replace(fit, _estimates={**fit._estimates, **more}).save(path)
-    for name, values in more.items():
-        np.testing.assert_array_equal(gpsim.load(path)._estimates[name], values, strict=True)
-
-
 @pytest.mark.parametrize(
     "levels", [[3, 1, 2], [0.5, 1.5, 2.0], ["1", "b", "c"], pd.date_range("2020", periods=3)]
 )
@@ -102,7 +94,7 @@ def test_levels_of_any_type_are_found_again(levels, path):
 
 def test_xarray_opens_the_file_and_can_copy_it(path, runs, tmp_path):
     dataset = xr.load_dataset(path)
-    assert dataset.attrs["format_version"] == 1
+    assert dataset.attrs["format_version"] == 2
     assert json.loads(dataset.attrs["model"])["name"] == "Polynomial"
     np.testing.assert_array_equal(dataset["mean"], runs.mean)
     dataset.to_netcdf(tmp_path / "copy.nc", engine="h5netcdf")
@@ -134,7 +126,9 @@ def test_a_fit_loads_without_its_pymc_prior(runs, path):
 
     fit = gpsim.BayesianKriging(**QUICK).fit(runs, rng=0)
     priors = {"amplitude": pm.Gamma.dist(2, 4), "warp": (0, 2)}
-    replace(fit, model=replace(fit.model, priors=priors)).save(path)
+    replace(fit, metamodel=replace(fit.metamodel, model=replace(fit.model, priors=priors))).save(
+        path
+    )
     loaded = gpsim.load(path)
     assert loaded.model.priors == {"warp": (0, 2)}
     assert "prior of 'amplitude'" in loaded.notes[-1]
@@ -169,8 +163,8 @@ def test_damage_is_found(path, runs):
 
 def test_a_newer_file_is_refused(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(gpsim.DataError, match="version 2, from a newer gpsim"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(gpsim.DataError, match="version 3, from a newer gpsim"):
         gpsim.load(path)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import nnls
 
 import gpsim
-from gpsim.core.variogram import Lags, Variogram
+from gpsim.core.semivariance import Lags, Variogram
 
 X = np.linspace(0, 10, 21)
 Y = np.sin(X / 3) * 3 + np.random.default_rng(0).normal(size=21) * 1.5
@@ -42,7 +42,7 @@ def test_an_exponential_variogram_is_recovered():
     lags = Lags.of(X[:, None] / 10)
     values = 2 + 5 * (1 - np.exp(-lags.lag[None] / 0.3))
     found = Variogram.fitted(lags, values, "exponential", None)
-    parameters = np.r_[found.nugget, found.slope * found.reach, found.reach]
+    parameters = np.r_[found.nugget, found.slope * found.range, found.range]
     np.testing.assert_allclose(parameters, [2, 5, 0.3], rtol=0.02)
 
 
@@ -94,8 +94,8 @@ def test_loo_leaks_nothing(model):
 def test_refits_slopes_and_covariance_agree_with_predictions(model):
     fit, x, other = fitted(model), np.array([0.5, 1.1, 7.7]), Y + X**2 / 9
     expected = [fitted(model, y=y).predict(x).estimate for y in (Y, other)]
-    np.testing.assert_allclose(fit._refit(np.stack([Y, other]))(x[:, None] / 10), expected)
-    covariance = fit._covariance(x[:, None] / 10, x[:, None] / 10)
+    np.testing.assert_allclose(fit.metamodel.refit(np.stack([Y, other]))(x[:, None] / 10), expected)
+    covariance = fit.metamodel.covariance(x[:, None] / 10, x[:, None] / 10)
     np.testing.assert_allclose(covariance.diagonal(), fit.predict(x).sd ** 2)
     np.testing.assert_allclose(covariance, covariance.T, atol=1e-9)
     rise = np.diff(fit.predict([1.0999, 1.1001]).estimate)[0]

@@ -111,7 +111,7 @@ def test_extending_a_summary_pools_it():
 
 def test_unlabelled_runs_stay_independent_of_paired_ones():
     paired, plain = from_columns(x=[1, 2], y=[1, 2], seed=[7, 7]), from_columns(x=[1, 2], y=[3, 4])
-    table = paired.extend(plain).extend(plain)._by_replication()
+    table = paired.extend(plain).extend(plain).by_replication()
     assert sorted(np.isfinite(table).sum(axis=0)) == [1, 1, 1, 1, 2]
 
 

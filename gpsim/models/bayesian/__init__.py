@@ -1,5 +1,7 @@
-"""The Bayesian model: its settings, its PyMC definition, its engines and its fit."""
+"""The Bayesian model: its settings, its PyMC definition, its density, its engines and its fit."""
 
-from gpsim.models.bayesian.model import BayesianKriging, fit
+from pathlib import Path
 
-__all__ = ["BayesianKriging", "fit"]
+from gpsim.core.numerics.cache import drop_stale_code
+
+drop_stale_code(Path(__file__).parent)

@@ -1,13 +1,12 @@
 """Whether the sampler's draws can be believed, in plain words."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from gpsim.core.arrays import Array
-from gpsim.core.posterior.density import PER_INPUT, SCALARS
+from gpsim.errors import Message, Option
+from gpsim.models.bayesian.density import PER_INPUT, SCALARS
+from gpsim.models.bayesian.estimates import BayesianEstimates
 
-NO_MODE = (
+_NO_MODE = (
     "The search for the posterior's mode did not settle, so the intervals may be off. "
     "Check them with loo(), and compare with StochasticKriging."
 )
@@ -16,35 +15,51 @@ _LEAST_ESS = 200
 _MOST_DIVERGENT = 0.005
 
 
-def doubts(draws: Mapping[str, Array]) -> list[str]:
-    """What is wrong with draws (chains, draws, ...), if anything."""
+def warnings(estimates: BayesianEstimates) -> list[str]:
+    """What is wrong with the draws, if anything."""
+    if not estimates.stat:
+        return [] if estimates.found_mode else [_NO_MODE]
     from arviz_stats.base import array_stats
 
-    series = {name: draws[name] for name in (*SCALARS, *PER_INPUT)}
+    series = {name: getattr(estimates, name) for name in (*SCALARS, *PER_INPUT)}
     # The sites' noises move together, so their average mixes slowest.
-    series["log_noise"] = draws["log_noise"].mean(axis=-1)
+    series["log_noise"] = estimates.log_noise.mean(axis=-1)
     names, columns = [], []
     for name, values in series.items():
         for column in np.moveaxis(np.atleast_3d(values), -1, 0):
             if np.ptp(column) > 0:
                 names.append(name)
                 columns.append(column)
-    found = []
+    found: list[str] = []
     if not columns:
         return ["The sampler never moved. Check the priors."]
     if len(columns[0]) > 1 and (r_hat := array_stats.rhat(np.array(columns))).max() > _MOST_R_HAT:
         found.append(
-            f"The sampler's chains disagree about {names[r_hat.argmax()]} (R-hat "
-            f"{r_hat.max():.3f}), so the intervals may be off. Raise draws= and tune=."
+            Message(
+                f"The sampler's chains disagree about {names[r_hat.argmax()]} (R-hat "
+                f"{r_hat.max():.3f}), so the intervals may be off. Raise ",
+                Option("draws"),
+                " and ",
+                Option("tune"),
+                ".",
+            )
         )
     if not (ess := array_stats.ess(np.array(columns))).min() >= _LEAST_ESS:
         found.append(
-            f"The draws of {names[ess.argmin()]} are worth only {ess.min():.0f} independent ones "
-            "(low ESS), so the intervals are rough. Raise draws=."
+            Message(
+                f"The draws of {names[ess.argmin()]} are worth only {ess.min():.0f} independent "
+                "ones (low ESS), so the intervals are rough. Raise ",
+                Option("draws"),
+                ".",
+            )
         )
-    if (diverging := draws["stat_diverging"]).mean() > _MOST_DIVERGENT:
+    if (diverging := estimates.stat["diverging"]).mean() > _MOST_DIVERGENT:
         found.append(
-            f"The sampler diverged in {diverging.sum()} of {diverging.size} draws, so it may "
-            "have missed part of the posterior. Raise target_accept=, or tighten the priors."
+            Message(
+                f"The sampler diverged in {diverging.sum()} of {diverging.size} draws, so it may "
+                "have missed part of the posterior. Raise ",
+                Option("target_accept"),
+                ", or tighten the priors.",
+            )
         )
     return found

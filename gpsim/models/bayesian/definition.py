@@ -9,14 +9,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 
-from gpsim.core.arrays import Array
-from gpsim.core.kernels import JITTER, Kernel
-from gpsim.core.posterior.density import PER_INPUT, Constants
-from gpsim.core.posterior.field import NUGGET
-from gpsim.core.posterior.scale import LEAST_POWER
+from gpsim.core.kernels.catalogue import JITTER, Kernel
+from gpsim.models.bayesian.density import PER_INPUT, Constants
+from gpsim.models.bayesian.field import NUGGET
 from gpsim.models.bayesian.nuts import STATISTICS
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import Prior, is_distribution
+from gpsim.models.bayesian.scale import LEAST_POWER
 
 
 def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) -> pm.Model:
@@ -83,7 +82,7 @@ def sample(
     tune: int,
     target_accept: float,
     rng: np.random.Generator,
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """Draws (chains, draws, ...) of each parameter, and the sampler's statistics."""
     start = posterior.named(posterior.start)
     logger = logging.getLogger("pymc")
@@ -107,10 +106,8 @@ def sample(
     if found["log_noise"].shape[:2] != (chains, draws) or found["log_noise"].isnull().any():
         raise KeyboardInterrupt  # The sampler swallows it, and returns the draws made so far.
     statistics = trace["sample_stats"]
-    kept = {
-        f"stat_{name}": statistics[name].to_numpy() for name in STATISTICS if name in statistics
-    }
-    return kept | {
+    kept = {name: statistics[name].to_numpy() for name in STATISTICS if name in statistics}
+    return {"stat": kept} | {
         name: found[name].to_numpy()
         if name in found
         else np.broadcast_to(fixed, (chains, draws, *fixed.shape)).copy()
@@ -136,16 +133,7 @@ def _parameter(name: str, prior: Prior, given: Any, dimensions: int) -> Any:
 
 def _process(kernel: Kernel, amplitude: Any, length_scale: Any) -> Any:
     dimensions = length_scale.type.shape[0] or int(length_scale.shape.eval()[0])
-    named = {
-        "gaussian": pm.gp.cov.ExpQuad,
-        "matern52": pm.gp.cov.Matern52,
-        "matern32": pm.gp.cov.Matern32,
-    }
-    if kernel.name in named:
-        correlation = named[kernel.name](dimensions, ls=length_scale)
-    else:
-        correlation = _PowerExponential(dimensions, ls=length_scale)
-        correlation.exponent = kernel.exponent
+    correlation = kernel.in_pymc(dimensions, length_scale)
     return amplitude**2 * (correlation + pm.gp.cov.WhiteNoise(JITTER**0.5))
 
 
@@ -157,12 +145,3 @@ class _Given(pm.gp.cov.BaseCovariance):
 
     def full(self, X: Any, Xs: Any = None) -> Any:
         return self.matrix
-
-
-class _PowerExponential(pm.gp.cov.Stationary):
-    exponent: float
-
-    def full_from_distance(self, dist: Any, squared: bool = False) -> Any:
-        r2 = dist if squared else dist**2
-        apart = r2 > 1e-12  # The power has no slope at zero.
-        return pt.switch(apart, pt.exp(-(pt.switch(apart, r2, 1) ** self.exponent)), 1)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from gpsim.core.arrays import Array
-from gpsim.core.posterior.density import Data, log_posterior
+from gpsim.core.numerics.arrays import Array
+from gpsim.models.bayesian.density import Data, log_posterior
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import BLOCK_SITES
 

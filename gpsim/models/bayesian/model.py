@@ -1,24 +1,27 @@
 """The Bayesian model's settings, and the choice of engine."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpsim.core.arrays import Array, Seed
-from gpsim.core.kernels import KERNELS, Kernel
-from gpsim.core.threads import one_blas_thread
+from gpsim.core.kernels.catalogue import KERNELS, Kernel
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed
+from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
 from gpsim.models.bayesian import convergence, nuts
-from gpsim.models.bayesian.batch import whole_trend
-from gpsim.models.bayesian.fitted import BayesianFit
+from gpsim.models.bayesian.batch import full_trend
+from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.fitted import BayesianFit, BayesianMetamodel
 from gpsim.models.bayesian.laplace import Laplace
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import default_priors, is_distribution, overridden
-from gpsim.models.fit import Fit, Model
-from gpsim.models.kriging import check_kernel, check_size
+from gpsim.models.fit import Fit
+from gpsim.models.limits import check_size
+from gpsim.models.model import Model, require_sites
 from gpsim.models.trend import Basis, check_trend
 from gpsim.runs import Runs
 from gpsim.runs.space import Space
@@ -78,8 +81,12 @@ class BayesianKriging(Model):
     kernel_power: float = 1.9
     standardize: bool = True
 
+    metamodel = BayesianMetamodel
+    _fit_class = BayesianFit
+
     def __post_init__(self) -> None:
-        check_kernel(self.kernel, self.kernel_power, ("blend", *KERNELS))
+        check_choice("kernel", self.kernel, ("blend", *KERNELS))
+        Kernel("power_exponential", self.kernel_power)
         check_trend(self.trend)
         if self.transform is None:
             object.__setattr__(self, "transform", "none")
@@ -106,7 +113,7 @@ class BayesianKriging(Model):
         return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.kernel_power)
 
     def _posterior(self, runs: Runs, space: Space) -> Posterior:
-        self._require_sites(runs, 2)
+        require_sites(self, runs, 2)
         check_size(runs, space, self.trend)
         fixed: dict[str, Any] = {} if self.kernel == "blend" else {"smoothness": 0.0}
         if self.transform != "boxcox":
@@ -115,18 +122,19 @@ class BayesianKriging(Model):
             raise DataError(f"{self!r} fixes {clash.pop()!r}, so it cannot also have a prior.")
         if self.transform == "none":
             fixed["noise_exponent"] = 0.0
-        sites = space.points(runs._sites)
+        sites = space.points(runs.settings)
         return Posterior(
             runs,
             sites,
-            whole_trend(self.trend, space, sites)(sites),
+            full_trend(self.trend, space, sites)(sites),
             self._kernel,
             overridden(default_priors(*sites.shape), fixed | dict(self.priors or {})),
             space.numeric_columns,
             self.standardize,
         )
 
-    def _fit(self, runs: Runs, space: Space, rng: np.random.Generator) -> Fit:
+    def estimate(self, runs: Runs, sites: Array, rng: np.random.Generator) -> BayesianEstimates:
+        space = Space.of(runs)
         count, engine = len(runs.count), self.engine
         pymc_priors = any(map(is_distribution, (self.priors or {}).values()))
         if pymc_priors:
@@ -138,23 +146,18 @@ class BayesianKriging(Model):
                 f"The {engine} engine takes up to {_MOST_SITES_FOR_NUTS:,} sites; got {count:,}. "
                 'Use fewer, or engine="auto" with priors given as numbers.'
             )
-        posterior, notes = self._posterior(runs, space), []
+        posterior = self._posterior(runs, space)
         with one_blas_thread():
-            if engine == "laplace":
-                laplace = Laplace(posterior)
-                draws = laplace.sample(self.chains, self.draws, rng)
-                notes.append("The posterior is a Laplace approximation, not sampled by NUTS.")
-                doubts = [] if laplace.converged else [convergence.NO_MODE]
-            else:
-                draws, doubts = self._sample(engine, posterior, space, rng)
-        # Among the estimates, because a saved model loses those priors themselves.
-        estimates = draws | posterior.fixed | {"pymc_priors": np.array(pymc_priors)}
-        return BayesianFit(self, runs, estimates, tuple(notes), tuple(doubts))
+            if engine != "laplace":
+                return replace(self._sample(engine, posterior, space, rng), pymc_priors=pymc_priors)
+            laplace = Laplace(posterior)
+            draws = laplace.sample(self.chains, self.draws, rng)
+            return replace(posterior.estimates(draws), found_mode=laplace.converged)
 
     def _sample(
         self, engine: str, posterior: Posterior, space: Space, rng: np.random.Generator
-    ) -> tuple[dict[str, Array], list[str]]:
-        """Draws, and any doubts about them. Doubtful ones get a second, more careful try."""
+    ) -> BayesianEstimates:
+        """Draws by NUTS. Those that have not converged get a second, more careful try."""
         sample = nuts.sample
         if engine == "pymc":
             from gpsim.models.bayesian import definition
@@ -162,16 +165,18 @@ class BayesianKriging(Model):
             model = definition.build(posterior, self.priors or {}, space.column_names)
             sample = partial(definition.sample, model)
         draws = sample(posterior, self.chains, self.draws, self.tune, self.target_accept, rng)
-        doubts = convergence.doubts(draws)
-        if doubts and self.chains * self.draws >= 1000:  # Short runs were asked to be quick.
-            careful = 1 - (1 - self.target_accept) / 3
-            longer = sample(posterior, self.chains, 3 * self.draws, 2 * self.tune, careful, rng)
-            draws = {name: values[:, ::3].copy() for name, values in longer.items()}
-            doubts = convergence.doubts(draws)
-        return draws, doubts
+        estimates = posterior.estimates(draws)
+        # Short runs were asked to be quick.
+        if self.chains * self.draws < 1000 or not convergence.warnings(estimates):
+            return estimates
+        careful = 1 - (1 - self.target_accept) / 3
+        longer = sample(posterior, self.chains, 3 * self.draws, 2 * self.tune, careful, rng)
+        stat = {name: values[:, ::3].copy() for name, values in longer.pop("stat").items()}
+        thinned = {name: values[:, ::3].copy() for name, values in longer.items()}
+        return posterior.estimates(thinned | {"stat": stat})
 
-    def _at_mode(self, runs: Runs) -> dict[str, Array]:
+    def _at_mode(self, runs: Runs) -> BayesianEstimates:
         """The estimates of a fit with the posterior's mode as its only draw."""
         posterior = self._posterior(runs, Space.of(runs))
         with one_blas_thread():
-            return Laplace(posterior).mode() | posterior.fixed
+            return posterior.estimates(Laplace(posterior).mode())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpsim.core.arrays import Array
+from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.posterior import Posterior
 
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "step_size")
@@ -17,12 +17,12 @@ def sample(
     tune: int,
     target_accept: float,
     rng: np.random.Generator,
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """Draws (chains, draws, ...) of each parameter, and the sampler's statistics."""
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    from gpsim.core.posterior import callbacks
+    from gpsim.models.bayesian import callbacks
 
     start = posterior.start
     # nutpie's holder of a density with a C interface; nothing in it needs PyMC.
@@ -58,8 +58,8 @@ def sample(
     if any(chain.num_rows < tune + draws for chain in values):
         raise KeyboardInterrupt  # nutpie swallows it, and returns the draws made so far.
     free = _column(values, "free", tune).reshape(chains, draws, -1)
-    kept = {f"stat_{name}": _column(statistics, name, tune) for name in STATISTICS}
-    return posterior.named(free) | kept
+    kept = {name: _column(statistics, name, tune) for name in STATISTICS}
+    return posterior.named(free) | {"stat": kept}
 
 
 def _column(chains: list[Any], name: str, tune: int) -> Array:

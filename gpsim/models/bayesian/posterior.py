@@ -1,16 +1,19 @@
 """The posterior that the engines explore: the runs, standardised, with the priors."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gpsim.core.arrays import Array
-from gpsim.core.kernels import KERNELS, Kernel
-from gpsim.core.posterior.density import PER_INPUT, SCALARS, Constants, Data
-from gpsim.core.posterior.scale import positive_frame
-from gpsim.models.bayesian.pairing import split_noise
+from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.numerics.arrays import Array
+from gpsim.models.bayesian.common_random_numbers import split_noise
+from gpsim.models.bayesian.density import PER_INPUT, SCALARS, Constants, Data
+from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.priors import Prior
+from gpsim.models.bayesian.scale import positive_frame
 from gpsim.runs import Runs
 
 _SITE_SD = 0.35
@@ -70,8 +73,7 @@ class Posterior:
             np.log(variance[known]).mean() if known.any() else np.log(spread) + _UNREPLICATED_LEVEL
         )
         constants = Constants(
-            KERNELS.index(self.kernel.name),
-            self.kernel.exponent,
+            *self.kernel.form,
             standardize=self.standardize,
             floor=floor,
             offset=self.frame[0] + 1,
@@ -126,9 +128,8 @@ class Posterior:
         values = {name: self.priors[name].constrained(v) for name, v in values.items()}
         return values | {"log_noise": free[..., sampled.sum() :]}
 
-    @property
-    def fixed(self) -> dict[str, Array]:
-        """What a fit needs besides the draws."""
+    def estimates(self, found: Mapping[str, Any]) -> BayesianEstimates:
+        """What an engine found, with the constants that it refers to."""
         constants = Constants(*self.data.constants)._asdict()
         del constants["kernel"], constants["exponent"]
         constants |= {"origin": self.frame[0], "unit": self.frame[1], "trend_sd": self.trend_sd}
@@ -136,7 +137,7 @@ class Posterior:
         if self.data.shared.size:
             constants["shared"] = self.data.shared
             constants["smooth_size"] = np.exp(self.data.log_smooth_size)
-        return {name: np.asarray(value) for name, value in constants.items()}
+        return BayesianEstimates(**{"stat": {}} | constants | dict(found))
 
     @property
     def _variance(self) -> Array:

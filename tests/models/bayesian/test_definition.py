@@ -6,8 +6,8 @@ import pymc as pm
 import pytest
 
 import gpsim
-from gpsim.core.posterior.density import PER_INPUT, SCALARS, log_posterior
 from gpsim.models.bayesian.definition import _Given
+from gpsim.models.bayesian.density import PER_INPUT, SCALARS, log_posterior
 from gpsim.runs.space import Space
 
 
@@ -70,7 +70,7 @@ def test_fixed_parameters_predict_as_pm_gp_does(runs):
     fixed = {"amplitude": 1.5, "length_scale": 0.6, "warp": 0.0}
     settings = {"engine": "laplace", "standardize": False}
     fit = gpsim.BayesianKriging("matern52", "constant", "none", fixed, **settings).fit(runs, rng=0)
-    noise = np.exp(fit._estimates["log_noise"][0, 0]) / runs.count
+    noise = np.exp(fit.metamodel.estimates.log_noise[0, 0]) / runs.count
     x = np.array([0.5, 2.0, 4.7])
     with pm.Model():
         gp = pm.gp.Marginal(cov_func=1.5**2 * pm.gp.cov.Matern52(1, 3.0) + pm.gp.cov.Constant(4))

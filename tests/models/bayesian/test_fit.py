@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -29,7 +31,9 @@ def test_intervals_agree_with_paths(fit):
         np.testing.assert_allclose((paths < found[name].to_numpy()).mean(axis=0), share, atol=0.02)
     np.testing.assert_allclose(paths.std(axis=0), found.sd, rtol=0.2)  # It has heavy tails.
     points = GRID[:, None] / 5
-    np.testing.assert_allclose(fit._covariance(points, points).diagonal(), found.sd**2, rtol=0.05)
+    np.testing.assert_allclose(
+        fit.metamodel.covariance(points, points).diagonal(), found.sd**2, rtol=0.05
+    )
 
 
 def test_a_run_adds_its_noise(fit):
@@ -144,10 +148,10 @@ def test_short_chains_warn_in_plain_words(runs):
 
 
 def test_disagreeing_chains_and_divergences_are_named(fit):
-    draws = dict(fit._estimates)
-    draws["amplitude"] = draws["amplitude"] * np.array([[1], [1], [1], [20]])
-    draws["stat_diverging"] = np.arange(1600).reshape(4, 400) < 40
-    text = " ".join(convergence.doubts(draws))
+    draws = fit.metamodel.estimates
+    amplitude = draws.amplitude * np.array([[1], [1], [1], [20]])
+    stat = {"diverging": np.arange(1600).reshape(4, 400) < 40}
+    text = " ".join(convergence.warnings(replace(draws, amplitude=amplitude, stat=stat)))
     assert "disagree about amplitude (R-hat" in text
     assert "diverged in 40 of 1600" in text
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import gpsim
-from gpsim.models.storage import FORMAT_VERSION
+from gpsim.models.container import FORMAT_VERSION
 
 MODELS = [
     gpsim.Kriging("matern52"),

@@ -1,0 +1,1 @@
+"""The Gaussian likelihood of a kriging model, and where it is highest."""

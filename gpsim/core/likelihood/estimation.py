@@ -1,0 +1,185 @@
+"""Maximum likelihood: one fit from many starts, and batches of refits from a warm start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpsim.core.blocks import spread_sites, vecchia_blocks
+from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.kernels.covariance import Covariance
+from gpsim.core.likelihood.multistart import Multistart
+from gpsim.core.likelihood.single import LEAST_VARIANCE, Block, Likelihood, Process
+from gpsim.core.numerics.arrays import Array, Surface, chunks
+from gpsim.core.prediction.conditioning import MOST_EXACT_SITES, Conditioned, condition
+from gpsim.core.prediction.exact import Mean
+
+MOST_BATCHED_SITES = 256
+"""Past this, eight factorisations at once outgrow the cache and LAPACK is faster."""
+
+_LONGEST = 20.0
+_FEW_SITES = 100  # Up to here, ascents are cheap enough to be spent freely.
+_PILOT_SITES = 128
+_GRID_POINTS = 96
+
+
+def default_bounds(sites: Array, *, interpolating: bool = False) -> Array:
+    """Lowest and highest length scales (2, d) for sites in the unit cube.
+
+    Below a quarter of the usual gap between sites, neighbours are already independent. Along a
+    single input, though, the closest pair can pull an interpolator's likelihood further down.
+    """
+    gaps = [np.sort(each[each > 0]) for each in np.diff(np.sort(sites.T))]
+    usual = np.array([each[len(each) // 2] + each[(len(each) - 1) // 2] for each in gaps]) / 2
+    if interpolating and len(gaps) == 1:
+        usual = np.maximum(gaps[0][0], usual / 10)
+    return np.stack([usual / 4, np.full(len(gaps), _LONGEST)])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Maximum-likelihood parameters, in the outputs' units."""
+
+    length_scale: Array
+    variance: float
+    noise_factor: float
+    log_likelihood: float
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A kriging model on one design, ready for any outputs.
+
+    Attributes
+    ----------
+    sites : (n, d)
+    trend
+        Its basis spans the constant.
+    bounds : (2, d)
+        On the length scales.
+    noise : (n,) or (n, n), optional
+        The known variances or covariance of the outputs.
+    approximate
+        Whether to approximate even where the exact algebra could cope.
+    """
+
+    kernel: Kernel
+    sites: Array
+    trend: Surface
+    bounds: Array
+    noise: Array | None = None
+    approximate: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return not self.approximate and len(self.sites) <= MOST_EXACT_SITES
+
+    def fit(self, outputs: Array, *, scale_noise: bool = False) -> Estimate:
+        """The best of several ascents. With `scale_noise`, a factor on the noise is found too."""
+        search, unit = self._search(outputs, scale_noise)
+        standard, dimensions = (outputs - outputs.mean()) / unit, self.sites.shape[1]
+        if self._batched:
+            few = len(outputs) <= _FEW_SITES
+            starts = search.starts(standard[None], min(8 + 8 * dimensions, 32) if few else 8, 8)
+            logs = search.best(standard[None], starts, 1e-3)[0]
+            if few:
+                logs = search.best(standard[None], logs[None, None], 1e-8)[0]
+            value, variance = (each[0] for each in search.solve(standard[None], logs[None])[:2])
+        else:
+            logs = self._pilot(search, standard)
+            blocks = self._blocks(logs)
+            logs = search.maximise_large(standard, logs, blocks)
+            found = Likelihood(search.process, standard, logs, blocks)
+            value, variance = found.value, found.variance
+        return Estimate(
+            np.exp(logs[:dimensions]),
+            variance * unit**2,
+            np.exp(logs[-1]) * variance * unit**2 if scale_noise else 1.0,
+            value - len(outputs) * np.log(unit),
+        )
+
+    def refit(self, outputs: Array, observed: Array, start: Estimate) -> tuple[Surface, Array]:
+        """Estimate afresh for each row of outputs (B, n), given the fit to those `observed`.
+
+        Gives the predicted means, points → (B, P), and the length scales (B, d). It is exact.
+        """
+        search, unit = self._search(observed, False)
+        centre, dimensions = outputs.mean(axis=1, keepdims=True), self.sites.shape[1]
+        standard = (outputs - centre) / unit
+        warm = np.log(np.r_[start.length_scale, unit**2 / start.variance])[: search.bounds.shape[1]]
+        if not self._batched:
+            logs = np.array([search.maximise_large(row, warm) for row in standard])
+            # Without noise, the mean does not depend on the process variance.
+            length_scale, variance = np.exp(logs[:, :dimensions]), unit**2 / np.exp(logs[:, -1])
+            means = [
+                self.predictor(outputs[[b]], length_scale[[b]], variance[[b]]).mean
+                for b in range(len(outputs))
+            ]
+            return lambda points: np.concatenate([mean(points) for mean in means]), length_scale
+
+        logs = np.empty((len(outputs), len(warm)))
+        regions = 1 if len(self.sites) > _FEW_SITES else min(len(warm), 3)
+        for part in chunks(len(outputs), _GRID_POINTS):
+            starts = search.starts(standard[part], regions, _GRID_POINTS // regions)
+            if len(warm) > 1:  # For one parameter, the grid is fine enough to need no help.
+                starts = np.insert(starts, 0, warm, axis=1)
+            logs[part] = search.best(standard[part], starts, 2e-3)
+        _, _, coefficients, weights = search.solve(standard, logs)
+        constant = np.linalg.lstsq(search.process.basis, np.ones(len(self.sites)))[0]
+        correlation = Covariance(self.kernel, np.exp(logs[:, :dimensions]), np.ones(len(logs)))
+        coefficients = coefficients * unit + centre * constant
+        mean = Mean(correlation, self.sites, self.trend, coefficients, weights * unit)
+        return mean, correlation.length_scale
+
+    def predictor(self, outputs: Array, length_scale: Array, variance: Array) -> Conditioned:
+        """Predictors of outputs (B, n), at length scales (B, d) and process variances (B,)."""
+        noise = np.zeros(len(self.sites)) if self.noise is None else self.noise
+        covariance = Covariance(self.kernel, length_scale, variance)
+        return condition(
+            covariance, self.sites, self.trend, outputs, noise[None], approximate=self.approximate
+        )
+
+    @property
+    def _batched(self) -> bool:
+        return self.exact and len(self.sites) <= MOST_BATCHED_SITES
+
+    def _search(self, outputs: Array, scale_noise: bool) -> tuple[Multistart, float]:
+        """The search, and the unit of the outputs that it works in."""
+        noise, bounds, spread = self.noise, np.log(self.bounds), outputs.var()
+        known = noise is not None and not scale_noise
+        if noise is not None and known:
+            spread += np.median(noise.diagonal() if noise.ndim == 2 else noise)
+        size = abs(outputs.mean())
+        unit = (max(np.sqrt(spread), 1e-9 * size) if known or np.ptp(outputs) else size) or 1.0
+        if noise is not None:
+            ratios = (1e-6, 1 / LEAST_VARIANCE) if known else (1e-12, 1e6)
+            noise = noise / unit**2 if known else noise
+            bounds = np.column_stack([bounds, np.log(ratios)])
+        process = Process(self.kernel, self.sites, self.trend(self.sites), noise, not known)
+        return Multistart(process, bounds), unit
+
+    def _pilot(self, search: Multistart, outputs: Array) -> Array:
+        """A start for a large design, from many ascents on a few of its sites.
+
+        A thin sample misses fine detail, so shorter scales are candidates too.
+        """
+        process, dimensions = search.process, self.sites.shape[1]
+        chosen = spread_sites(self.sites, _PILOT_SITES)
+        few = Multistart(
+            replace(process.at(chosen), basis=np.ones((len(chosen), 1))), search.bounds
+        )
+        trendless = outputs - process.basis @ np.linalg.lstsq(process.basis, outputs)[0]
+        sample = trendless[None, chosen]
+        best = few.best(sample, few.starts(sample, 8, 8), 1e-2)[0]
+        # Nor can an ascent leave the plateau where the pilot saw only noise, or no noise at all.
+        best[dimensions:] = best[dimensions:].clip(-12, 4)
+        even = np.r_[np.full(dimensions, np.log(dimensions) / 2), np.zeros(len(best) - dimensions)]
+        shorter = -np.log(2.5) * np.outer(np.arange(6), np.arange(len(best)) < dimensions)
+        candidates = np.r_[best + shorter[:3], even + shorter].clip(*search.bounds)
+        blocks = self._blocks(best)
+        values = [Likelihood(process, outputs, logs, blocks).value for logs in candidates]
+        return candidates[np.argmax(values)]
+
+    def _blocks(self, logs: Array) -> list[Block] | None:
+        if self.exact:
+            return None
+        return vecchia_blocks(self.sites / np.exp(logs[: self.sites.shape[1]]))

@@ -1,1 +1,0 @@
-"""The Bayesian model as arrays: its density, its output scale and its predictive mixtures."""

@@ -1,0 +1,1 @@
+"""The kriging predictor and its error, exactly or approximately."""

@@ -1,0 +1,172 @@
+"""Prediction from many sites: the partially independent conditional approximation.
+
+The process is the part that some inducing sites explain, plus a remainder that keeps its exact
+covariance within each cell of space and is independent between cells (Snelson and Ghahramani,
+2007). The first part is a trend with a standard normal prior, so what is left is kriging with a
+block-diagonal covariance. It is a Gaussian process in its own right: it interpolates where there
+is no noise, and its joint draws agree with its intervals.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gpsim.core.blocks import Cells, spread_sites
+from gpsim.core.kernels.catalogue import JITTER
+from gpsim.core.kernels.covariance import Covariance
+from gpsim.core.numerics.arrays import Array, Surface, cholesky, chunks, inverted, solved
+from gpsim.core.prediction.exact import Conditions, Mean
+
+_INDUCING_SITES, _CELL_SITES = 512, 400
+_INDUCING_JITTER = 1e-8  # Keeps the remainder's covariance positive despite rounding.
+
+
+class ApproximatePredictor(Conditions):
+    """The calls of `Predictor`, in time and memory proportional to n. The noise is independent."""
+
+    @cached_property
+    def mean(self) -> Surface:
+        means = [member.mean for member in self._members]
+        return lambda points: np.stack([mean(points) for mean in means])
+
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        return self.mean(points), np.stack([member.error(points) for member in self._members])
+
+    def error_covariance(self, a: Array, b: Array) -> Array:
+        return np.stack([member.error_covariance(a, b) for member in self._members])
+
+    def gradient(self, points: Array) -> Array:
+        return np.stack([member.mean.gradient(points) for member in self._members])
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        weights, precision = np.stack([member.left_out() for member in self._members], axis=1)
+        precision = precision.clip(min=np.finfo(float).tiny)
+        return self.outputs - weights / precision, 1 / precision
+
+    @property
+    def coefficients(self) -> Array:
+        return np.stack([member.coefficients[: member.terms] for member in self._members])
+
+    @cached_property
+    def _members(self) -> list["_Member"]:
+        noise = np.broadcast_to(self.noise, self.outputs.shape)
+        return [
+            _Member(
+                self.covariance[[b]], self.sites, self.trend, row, noise[b], self.trend_precision
+            )
+            for b, row in enumerate(self.outputs)
+        ]
+
+
+@dataclass(frozen=True)
+class _CellMeans:
+    """A mean for each cell. It holds none of the large factors."""
+
+    cells: Cells
+    means: list[Mean]
+
+    def __call__(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for mean, inside in self._occupied(points):
+            values[inside] = mean(points[inside])[0]
+        return values
+
+    def gradient(self, points: Array) -> Array:
+        slopes = np.empty(points.shape)
+        for mean, inside in self._occupied(points):
+            slopes[inside] = mean.gradient(points[inside])[0]
+        return slopes
+
+    def _occupied(self, points: Array) -> list[tuple[Mean, Array]]:
+        pairs = zip(self.means, self.cells.sort(points), strict=True)
+        return [(mean, inside) for mean, inside in pairs if len(inside)]
+
+
+class _Member:
+    """One process of the batch."""
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        sites: Array,
+        trend: Surface,
+        outputs: Array,
+        noise: Array,
+        trend_precision: Array | float,
+    ) -> None:
+        self.covariance, self.sites, self.trend = covariance, sites, trend
+        self.inducing = sites[spread_sites(covariance.scaled(sites)[0], _INDUCING_SITES)]
+        jitter = _INDUCING_JITTER * covariance.variance[:, None]
+        self.inducing_root = cholesky(covariance.with_noise(self.inducing, jitter))
+        self.cells = Cells.of(sites, covariance.length_scale[0], _CELL_SITES)
+        self.own, self.terms = self.cells.sort(sites), trend(sites[:1]).shape[1]
+
+        # Least squares by QR, a cell at a time, with the outputs as a last column.
+        prior = np.r_[np.broadcast_to(trend_precision, self.terms), np.ones(len(self.inducing)), 0]
+        triangle, self.whiteners, self.white = np.diag(np.sqrt(prior)), [], []
+        for own in self.own:
+            basis = self._basis(sites[own])
+            explained = basis[:, self.terms :]
+            remainder = (
+                covariance.with_noise(sites[own], noise[None, own]) - explained @ explained.T
+            )
+            self.whiteners.append(inverted(cholesky(remainder)[0]))
+            self.white.append(self.whiteners[-1] @ np.column_stack([basis, outputs[own]]))
+            triangle = lapack.dtpqrt(0, min(32, len(prior)), triangle, self.white[-1])[0]
+        self.root = lapack.dtrtri(triangle[:-1, :-1])[0]  # Of the coefficients' covariance.
+        self.coefficients = self.root @ triangle[:-1, -1]
+
+    @cached_property
+    def mean(self) -> _CellMeans:
+        means, trend = [], self.coefficients[None, : self.terms]
+        for own, whitener, white in zip(self.own, self.whiteners, self.white, strict=True):
+            residuals = white @ np.r_[-self.coefficients, 1]
+            shared = (self.coefficients - residuals @ white[:, :-1])[self.terms :]
+            shared = solved(self.inducing_root, shared[None, :, None], transposed=True)
+            weights = np.r_[shared.ravel(), residuals @ whitener]
+            sites = np.r_[self.inducing, self.sites[own]]
+            means.append(Mean(self.covariance, sites, self.trend, trend, weights[None]))
+        return _CellMeans(self.cells, means)
+
+    def error(self, points: Array) -> Array:
+        error = np.full(len(points), self.covariance.variance[0] * (1 + JITTER))
+        for cell, inside in enumerate(self.cells.sort(points)):
+            for part in chunks(len(inside), len(self.root)):
+                known, unknown = self._error_factors(cell, points[inside[part]])
+                error[inside[part]] += np.vecdot(unknown, unknown) - np.vecdot(known, known)
+        return error.clip(min=0)
+
+    def error_covariance(self, a: Array, b: Array) -> Array:
+        within = np.zeros((len(a), len(b)))
+        left, right = np.empty((len(a), len(self.root))), np.empty((len(b), len(self.root)))
+        for cell, (i, j) in enumerate(zip(self.cells.sort(a), self.cells.sort(b), strict=True)):
+            if len(i):
+                known_a, left[i] = self._error_factors(cell, a[i])
+            if len(j):
+                known_b, right[j] = self._error_factors(cell, b[j])
+            if len(i) and len(j):
+                within[np.ix_(i, j)] = self.covariance(a[i], b[j])[0] - known_a @ known_b.T
+        return within + left @ right.T
+
+    def left_out(self) -> Array:
+        """The weights, and the precision of each output given the others (2, n)."""
+        result = np.empty((2, len(self.sites)))
+        for own, whitener, white in zip(self.own, self.whiteners, self.white, strict=True):
+            through_trend = whitener.T @ white[:, :-1] @ self.root
+            result[0, own] = white @ np.r_[-self.coefficients, 1] @ whitener
+            result[1, own] = (whitener**2).sum(axis=0) - (through_trend**2).sum(axis=1)
+        return result
+
+    def _basis(self, points: Array) -> Array:
+        """The trend's basis, then the inducing sites' whitened covariances."""
+        explained = solved(self.inducing_root, self.covariance(self.inducing, points))[0].T
+        return np.column_stack([self.trend(points), explained])
+
+    def _error_factors(self, cell: int, points: Array) -> tuple[Array, Array]:
+        """Roots of what the inducing and the cell's sites explain, and of the trend's error."""
+        basis, white = self._basis(points), self.white[cell][:, :-1]
+        cross = self.covariance(self.sites[self.own[cell]], points)[0].T @ self.whiteners[cell].T
+        local = cross - basis[:, self.terms :] @ white[:, self.terms :].T
+        return np.column_stack([basis[:, self.terms :], local]), (basis - local @ white) @ self.root

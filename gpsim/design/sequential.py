@@ -1,0 +1,130 @@
+"""A simulator's runs in batches, under one budget."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.design.imse import apportion
+from gpsim.design.region import Axis, Region, distinct
+from gpsim.errors import DataError
+from gpsim.execution.experiment import Experiment
+from gpsim.models.metamodel import Metamodel
+from gpsim.runs import Runs
+from gpsim.runs.frames import unused_name
+
+
+@dataclass
+class SequentialDesign:
+    """The runs so far, and the means to make `left` more."""
+
+    experiment: Experiment
+    region: Region
+    left: int
+    _batches: list[pd.DataFrame] = field(default_factory=list)
+
+    def run(self, design: pd.DataFrame, replications: Array | int = 1) -> None:
+        """One batch, cut short if the budget ends."""
+        table = design.iloc[np.arange(len(design)).repeat(replications)[: self.left]]
+        if table.empty:
+            return
+        try:
+            self.experiment.run(table, batch=len(self._batches))
+        finally:  # An interrupted batch keeps what it finished.
+            table = table.reset_index(drop=True)
+            table[self._output] = self.experiment.outputs
+            table.insert(0, unused_name("batch", table), len(self._batches))
+            self._batches.append(table)
+            self.left -= len(table)
+
+    def begin(self, sites: int, rng: np.random.Generator) -> None:
+        """A run at each site of a Latin hypercube, and at more if failures leave too few."""
+        tried = np.empty((0, len(self.region.axes)))
+        for _ in range(3):
+            new = distinct(np.vstack([tried, self._hypercube(sites, rng)]))[len(tried) :]
+            self.run(self.region.frame(new))
+            tried, worked = np.vstack([tried, new]), self.history[self._output].count()
+            if worked == 0 or worked >= min(sites, self.region.dimensions + 2):
+                break
+        if worked < 2:
+            raise DataError(
+                f"Only {worked} of the first {len(self.history)} runs succeeded, too few to go on. "
+                f"Mend the simulator, or narrow the bounds.\n{self.experiment.failures.report()}"
+            )
+
+    def finds_noise(self) -> bool:
+        """Whether repeats of the lowest and highest runs differ from them."""
+        runs = self.runs
+        # Counts and other coarse outputs may tie by chance, so they get more trials.
+        coarse = (runs.mean.round(2) == runs.mean).all() or len(set(runs.mean)) < len(runs.mean)
+        trials = max(2, min(10, self.left // 4)) if coarse else 2
+        order = runs.mean.argsort(kind="stable")
+        ends = np.c_[order, order[::-1]].ravel()
+        self.run(runs.sites.iloc[np.resize(ends, trials)])
+        runs = self.runs
+        return bool((runs.variance > (1e-9 * np.ptp(runs.mean)) ** 2).any())
+
+    def replicate(self, each: int) -> None:
+        """Bring every site up to that many runs."""
+        runs = self.runs
+        short = (each - runs.count).clip(min=0)
+        self.run(runs.sites, apportion(short, self.left) if short.sum() > self.left else short)
+
+    @contextmanager
+    def keeping_runs(self) -> Iterator[None]:
+        """Whatever stops the work, Ctrl-C included, carries the finished runs out with it."""
+        try:
+            yield
+        except BaseException as error:
+            if self._batches and self.history[self._output].count():
+                error.runs = self.runs  # type: ignore[attr-defined]
+                error.add_note("The finished runs are in any journal, and in sys.last_exc.runs.")
+            raise
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return pd.concat(self._batches, ignore_index=True)
+
+    @property
+    def runs(self) -> Runs:
+        """Those that succeeded."""
+        labelled = {axis.input.name: "category" for axis in self.region.axes if axis.input.levels}
+        table = self.history.dropna().astype(labelled)
+        return Runs.from_frame(table, inputs=self._inputs, output=self._output)
+
+    def known(self, metamodel: Metamodel) -> Region:
+        """The part of the region that a fit of the runs can judge, and where runs may succeed."""
+        space, history, axes = metamodel.space, self.history, []
+        for axis, seen, low, high in zip(
+            self.region.axes, space.inputs, space.low, space.high, strict=True
+        ):
+            axes.append(Axis.between(seen, low, high) if seen.levels or low == high else axis)
+            if seen.levels:
+                history = history[history[seen.name].isin(seen.levels)]
+        region, failed = Region(tuple(axes)), history[history[self._output].isna()]
+        if failed.empty:
+            return region
+        bad, good = space.settings(failed, extrapolate=True), metamodel.runs.settings
+        bad = bad[region.distance(bad, good) > 1e-6]
+        return Region(region.axes, lambda x: region.distance(x, good) < region.distance(x, bad))
+
+    def _hypercube(self, sites: int, rng: np.random.Generator) -> Array:
+        if self.region.size <= sites:
+            return self.region.spread(sites, rng)
+        axes = self.region.axes
+        uniform = qmc.LatinHypercube(len(axes), optimization="random-cd", rng=rng).random(sites)
+        # The middle of each slice, so that every label gets its share.
+        middle = (np.floor(uniform * sites) + 0.5) / sites
+        return self.region.fill(np.where([np.isinf(axis.size) for axis in axes], uniform, middle))
+
+    @property
+    def _inputs(self) -> list[str]:
+        return [axis.input.name for axis in self.region.axes]
+
+    @property
+    def _output(self) -> str:
+        return unused_name("y", self._inputs)

@@ -1,0 +1,1 @@
+"""Running simulators: executors, the seed of each run, and the journal."""

@@ -1,0 +1,143 @@
+"""A user's simulator, run over a design."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import count
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed
+from gpsim.errors import DataError, listed
+from gpsim.execution.experiment import Experiment, Simulator
+from gpsim.execution.journal import site_key
+from gpsim.runs import Runs
+from gpsim.runs.frames import Points, unused_name
+from gpsim.runs.space import Space
+from gpsim.simulators import Problem
+from gpsim.simulators.plans import planned
+
+_NOTED_CAUSES = 3
+
+
+def simulate(
+    simulator: Simulator,
+    design: Points,
+    *,
+    replications: ArrayLike | None = None,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    journal: str | PathLike[str] | None = None,
+    extend: Runs | None = None,
+    common_random_numbers: bool = False,
+    output: str | None = None,
+    progress: bool = True,
+) -> Runs:
+    """Run a simulator at every setting of a design.
+
+    Each run has its own stream of random numbers, whatever the executor, the order of the rows
+    or any restart. A run that raises, or returns no finite number, is left out and reported in a
+    `FitWarning` with its inputs and seed. After Ctrl-C, the `KeyboardInterrupt` holds what had
+    finished as its attribute `runs`.
+
+    Parameters
+    ----------
+    simulator
+        Called as `simulator(inputs, rng)`, with a dict and a NumPy Generator; returns a number.
+    design
+        The settings, as a table, mapping or array.
+    replications
+        The runs at each setting: one count, or a count a row. Leave it out if the design has a
+        column "replications", as the tables from `suggest` and `allocate` do.
+    executor
+        Any `concurrent.futures.Executor`, or a Dask `Client`.
+    journal
+        A file that gets each run as it finishes. The same call again makes only the missing
+        runs, also if `rng` is None. Successive batches can share one.
+    extend
+        All the runs so far. The new runs get streams that those did not use, even with the same
+        `rng`, and the result holds both.
+    common_random_numbers
+        Give the r-th run of every site the same stream, and pair them by a column "seed".
+    output
+        The output's name: by default y, or that of `extend`.
+    progress
+        Whether to show a bar, on a terminal or in a notebook.
+    """
+    if extend is not None and not isinstance(extend, Runs):
+        raise DataError(f"extend must be the gpsim.Runs so far; got {type(extend).__name__}.")
+    names = list(simulator.bounds) if isinstance(simulator, Problem) else None
+    table = _one_row_a_run(*planned(design, replications, extend.inputs if extend else names))
+    inputs = list(table)
+    output = output or (extend.output if extend else unused_name("y", inputs))
+    if output in inputs:
+        raise DataError(f"output={output!r} is also the name of an input. Choose another.")
+    if extend and (set(inputs) != set(extend.inputs) or output != extend.output):
+        raise DataError(
+            f"The runs to extend have inputs {listed(extend.inputs)} and output "
+            f"{extend.output!r}; the new ones would have {listed(inputs)} and {output!r}."
+        )
+    experiment = Experiment(simulator, inputs, rng, executor, journal, progress)
+    batch = int(extend.count.sum()) if extend else 0
+    seeds = _common_seeds(experiment, table, extend, batch) if common_random_numbers else None
+
+    def gathered() -> Runs | None:
+        finished = np.isfinite(experiment.outputs)
+        if not finished.any():
+            return None
+        label = None if seeds is None else unused_name("seed", [*inputs, output])
+        frame = table.copy()
+        frame[output] = experiment.outputs
+        if label:
+            frame[label] = seeds
+        runs = Runs.from_frame(frame[finished], inputs=inputs, output=output, replication=label)
+        if experiment.failures:
+            runs = replace(runs, notes=(*runs.notes, experiment.failures.report(_NOTED_CAUSES)))
+        return extend.extend(runs) if extend else runs
+
+    try:
+        experiment.run(table, batch=batch, seeds=seeds)
+    except KeyboardInterrupt as interrupt:
+        interrupt.runs = gathered() or extend  # type: ignore[attr-defined]
+        interrupt.add_note("The finished runs are in any journal, and in sys.last_exc.runs.")
+        raise
+    if (runs := gathered()) is None:
+        raise DataError(f"Every run failed. The first:\n{experiment.failures.causes[0]}")
+    return runs
+
+
+def _one_row_a_run(design: pd.DataFrame, counts: Array) -> pd.DataFrame:
+    """Every site's first run, then every second, so that a job cut short is still spread out."""
+    # As Runs, the design is checked and grouped into sites before any time is spent on it.
+    plan = Runs.from_summary(design, mean=0, variance=0, count=counts)
+    replication = np.concatenate([np.arange(runs) for runs in plan.count])
+    site = plan.site_of_run[replication.argsort(kind="stable")]
+    labelled = {
+        each.name: "category" for each in Space.of(plan).inputs if each.kind == "categorical"
+    }
+    return plan.sites.astype(labelled).iloc[site].reset_index(drop=True)
+
+
+def _common_seeds(
+    experiment: Experiment, table: pd.DataFrame, earlier: Runs | None, batch: int
+) -> list[int]:
+    """For each run, the first of the shared streams that its site has not yet used."""
+    used = defaultdict(set)
+    if earlier and earlier.streams is not None:
+        sites = earlier.to_frame()[list(table)].to_dict("records")
+        for inputs, label in zip(sites, earlier.streams, strict=True):
+            used[site_key(inputs)].add(str(label))
+        batch = 0  # The labels tell which streams are free, so new sites can pair with old ones.
+    keys = [site_key(inputs) for inputs in table.to_dict("records")]
+
+    def free(site: str) -> Iterator[int]:
+        shared = (experiment.stream(batch, replication) for replication in count())
+        return (seed for seed in shared if str(seed) not in used[site])
+
+    streams = {site: free(site) for site in set(keys)}
+    return [next(streams[site]) for site in keys]

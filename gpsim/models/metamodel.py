@@ -1,0 +1,171 @@
+"""What every fit can do, in arrays: all that prediction, resampling, design and plots use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from gpsim.core.numerics.arrays import Array, Surface, square_root
+from gpsim.core.trends import slopes
+from gpsim.runs import Runs
+from gpsim.runs.space import Space
+
+type Sampler = Callable[[int, np.random.Generator], Array]
+"""Gives that many joint draws (draws, P) at points fixed beforehand."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Metamodel(ABC):
+    """A fitted model in arrays. `Fit` puts the user's names and units on it, as `fit.metamodel`.
+
+    Its methods take *points* (P, columns) in the unit cube, as `sites` are, and answer in the
+    output's units. A subclass gives `moments`, `covariance` and `noise`, and annotates `estimates`
+    with its dataclass. The other methods' defaults suit errors that are normal.
+
+    Attributes
+    ----------
+    model : Model
+        The settings.
+    runs : Runs
+    estimates : dataclass
+        All that `Model.estimate` found. The rest is derived from it, so only this is saved.
+    interpolates : bool
+        Whether the estimate passes through the site means, noisy or not. `suggest` and `allocate`
+        then plan with stochastic kriging, since such a fit sees no use in replications.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> metamodel = gpsim.Polynomial(1).fit(runs).metamodel
+    >>> metamodel.sites.ravel()
+    array([0. , 0.5, 1. ])
+    >>> estimate, error = metamodel.moments(np.array([[0.25]]))
+    >>> estimate
+    array([3.])
+
+    `Model` has an example of a subclass.
+    """
+
+    model: Any
+    runs: Runs
+    estimates: Any
+    interpolates: ClassVar[bool] = False
+
+    @cached_property
+    def space(self) -> Space:
+        """The map to the unit cube: `space.points(space.settings(x))` for a user's `x`."""
+        return Space.of(self.runs)
+
+    @cached_property
+    def sites(self) -> Array:
+        """The sites as points (n, columns), in the order of `runs.sites`."""
+        return self.space.points(self.runs.settings)
+
+    @abstractmethod
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        """The estimate and its mean squared error, each (P,)."""
+
+    @abstractmethod
+    def covariance(self, a: Array, b: Array) -> Array:
+        """The covariance (P, Q) of the estimate's errors at two sets of points."""
+
+    @abstractmethod
+    def noise(self, points: Array) -> Array:
+        """The variance of one run (P,)."""
+
+    @property
+    def noise_is_given(self) -> bool:
+        """Whether the user stated the noise, so that it needs no replications to be believed."""
+        return False
+
+    def summary(self, points: Array, prob: float, of_run: bool) -> Array:
+        """Estimate, sd, lower and upper (4, P), of the expected response or of one new run."""
+        mean, error = self.moments(points)
+        return normal_summary(mean, error + self.noise(points) if of_run else error, prob)
+
+    def sampler(self, points: Array) -> Sampler:
+        """A function (draws, rng) → joint draws (draws, P) of the response at distinct points."""
+        mean, root = self.moments(points)[0], square_root(self.covariance(points, points))
+        return lambda draws, rng: mean + rng.standard_normal((draws, len(mean))) @ root.T
+
+    def gradient(self, points: Array) -> Array:
+        """The estimate's slopes (P, columns). By default, central differences."""
+        return slopes(lambda at: self.moments(at)[0], points)
+
+    def refit(self, means: Array) -> Surface:
+        """A function points → (B, P): the responses estimated afresh from site means (B, n)."""
+        refits = [self._afresh(with_means(self.runs, row)) for row in means]
+        return lambda points: np.array([each.moments(points)[0] for each in refits])
+
+    def leave_one_out(self, prob: float) -> tuple[Array, Array]:
+        """The `summary` (4, n) of each site mean given the others, and its normal score (n,).
+
+        By default, from a new fit without each site.
+        """
+        runs, moments = self.runs, []
+        for site, count in enumerate(runs.count):
+            others = self._afresh(_without(runs, site))
+            point = others.space.points(runs.settings[[site]])
+            mean, error = others.moments(point)
+            moments.append((mean[0], error[0] + others.noise(point)[0] / count))
+        return normal_leave_one_out(runs, *np.array(moments).T, prob=prob)
+
+    def parameters(self) -> xr.Dataset:
+        """The estimates as a user should see them. By default, those that are single numbers."""
+        values = {each.name: getattr(self.estimates, each.name) for each in fields(self.estimates)}
+        return xr.Dataset({n: v for n, v in values.items() if isinstance(v, int | float)})
+
+    def notes(self) -> list[str]:
+        """Choices that fitting made, for `Fit.notes`."""
+        return []
+
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the fit, for `Fit.warnings`."""
+        return []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle without the cached factorisations."""
+        return type(self), (self.model, self.runs, self.estimates)
+
+    def _afresh(self, runs: Runs) -> Self:
+        """The same model of other runs. Its seed is fixed, so that refits repeat."""
+        sites = Space.of(runs).points(runs.settings)
+        estimates = self.model.estimate(runs, sites, np.random.default_rng(0))
+        return type(self)(self.model, runs, estimates)
+
+
+def normal_summary(mean: Array, variance: Array, prob: float) -> Array:
+    """Estimate, sd, lower and upper (4, P) of normal distributions."""
+    sd = np.sqrt(variance)
+    half_width = ndtri((1 + prob) / 2) * sd
+    return np.stack([mean, sd, mean - half_width, mean + half_width])
+
+
+def normal_leave_one_out(
+    runs: Runs, mean: Array, variance: Array, *, prob: float
+) -> tuple[Array, Array]:
+    """`Metamodel.leave_one_out` for normal errors."""
+    summary = normal_summary(mean, variance, prob)
+    return summary, (runs.mean - mean) / summary[1].clip(min=np.finfo(float).tiny ** 0.5)
+
+
+def with_means(runs: Runs, means: Array) -> Runs:
+    """The runs, each site's moved together to another mean."""
+    if runs.results is None:
+        return replace(runs, mean=means.copy())
+    moved = runs.results + (means - runs.mean)[runs.site_of_run]
+    return replace(runs, mean=means.copy(), results=moved)
+
+
+def _without(runs: Runs, site: int) -> Runs:
+    by_site = ("settings", "mean", "variance", "count")
+    kept: dict[str, Any] = {name: np.delete(getattr(runs, name), site, axis=0) for name in by_site}
+    for name in ("results", "streams"):
+        if (values := getattr(runs, name)) is not None:
+            kept[name] = values[runs.site_of_run != site]
+    return replace(runs, **kept)

@@ -1,0 +1,67 @@
+"""The estimates that the page shows and the command line writes."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpsim.core.numerics.seeds import Seed
+from gpsim.errors import ShapeError, ShapeWarning, check_prob
+from gpsim.models.fit import Fit
+from gpsim.plots.curve import Curve
+from gpsim.plots.slices import Slices, matching
+from gpsim.resampling.intervals import intervals
+
+_DRAWS = 2000
+_FEWEST_DRAWS = 200
+
+
+def estimates(
+    fit: Fit, x: pd.DataFrame, shape: Mapping[str, str] | None, prob: float, rng: Seed
+) -> xr.Dataset:
+    """The fit's prediction or, given a shape, the summary of its draws that have that shape."""
+    check_prob(prob)
+    if not shape:
+        return fit.predict(x, prob=prob)
+    with warnings.catch_warnings(action="ignore", category=ShapeWarning):  # Judged below.
+        draws = fit.sample(x, draws=_DRAWS, shape=shape, rng=rng)
+    if (kept := draws.sizes["draw"]) < _FEWEST_DRAWS:
+        raise ShapeError(
+            f"Only {kept} of {draws.attrs['tried']:,} tries had shape={shape!r}, too few for "
+            "intervals. What may help: check that the runs have that shape; add replications.",
+            accepted=kept,
+            tried=draws.attrs["tried"],
+        )
+    return intervals(draws, prob=prob).assign_attrs(acceptance_rate=draws.attrs["acceptance_rate"])
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A fit's `intervals` at `x`: every site, and a slice along each input, in sorted order."""
+
+    fit: Fit
+    shape: Mapping[str, str] | None
+    slices: Slices
+    x: pd.DataFrame
+    intervals: xr.Dataset
+
+    @classmethod
+    def of(cls, fit: Fit, shape: Mapping[str, str] | None, prob: float, rng: Seed) -> "Response":
+        slices, space = Slices.through(fit.runs), fit.metamodel.space
+        lines = [space.settings(slices.grid(name)) for name in slices.varied]
+        settings = np.vstack([fit.runs.settings, *lines])
+        # Rounded, so that a slice's point gives way to the site that it falls on.
+        settings = settings[np.unique(space.points(settings).round(9), True, axis=0)[1]]
+        x = space.frame(settings[np.lexsort(settings.T[::-1])])
+        return cls(fit, shape, slices, x, estimates(fit, x, shape, prob, rng))
+
+    @property
+    def curves(self) -> list[Curve]:
+        rows = {name: matching(self.x, self.slices.held(name)) for name in self.slices.varied}
+        return [
+            Curve(self.slices.input(name), self.x[on], self.intervals.isel(point=on))
+            for name, on in rows.items()
+        ]

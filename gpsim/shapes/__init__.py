@@ -1,0 +1,1 @@
+"""Shape constraints on a response, such as increasing or convex."""

@@ -1,0 +1,132 @@
+"""The shapes that a user may ask of a response, and where they are checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from gpsim.core.numerics.arrays import Array, spread_points
+from gpsim.errors import DataError, check_choice, unknown_name
+from gpsim.runs.space import Space
+from gpsim.shapes.inequalities import Inequalities, Lines, across, around, ordered, slanted
+
+type Shape = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+"""A name, several names, or a mapping from inputs to either."""
+
+type Where = Literal["region", "sites"]
+
+_SIGNS = {"increasing": (0, 1), "decreasing": (0, -1), "convex": (1, 1), "concave": (1, -1)}
+_NAMES = (*_SIGNS, "nonnegative")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test of responses, from their values at `points`, which start with the user's own.
+
+    `exact` inequalities may fail by rounding alone, and `loose` ones by a path's jitter too.
+    """
+
+    points: Array
+    exact: list[Inequalities]
+    loose: list[Inequalities]
+    nonnegative: bool
+
+    def passed(self, values: Array, rounding: float, jitter: float) -> Array:
+        """Which of the responses (B, points) have the shape."""
+        passed = np.isfinite(values).all(axis=1)
+        if self.nonnegative:
+            passed &= values.min(axis=1) >= -rounding - jitter
+        for group, slack in ((self.exact, rounding), (self.loose, rounding + jitter)):
+            for inequalities in group:
+                if len(inequalities.index) and passed.any():
+                    passed[passed] = inequalities.least(values[passed]) >= -slack
+        return passed
+
+
+def shape_check(
+    shape: Shape, where: Where, space: Space, sites: Array, own: Array, budget: int
+) -> Check:
+    """The check of a shape at the sites, or at `own` points and about `budget` over the region."""
+    (slope, bend), nonnegative = _signs(shape, space)
+    columns = np.flatnonzero(abs(slope) + abs(bend)).tolist()
+    exact, loose = [], []
+    if where == "sites":
+        blocks, among = [own, sites], sites
+        families = [(around(sites, c), slope[c], bend[c]) for c in columns]
+    else:
+        # Without a mapping, convex means along every direction, not only along each input.
+        jointly = not isinstance(shape, Mapping) and int(np.count_nonzero(bend)) > 1
+        if nonnegative:
+            columns = np.flatnonzero(space.numeric_columns).tolist()
+        alone = space.numeric_columns.sum() == 1
+        steps = int(np.clip(4 * len(sites), 100, budget)) + 1 if alone else 21
+        anchors = _anchors(space, max(4, budget // (steps * max(1, len(columns) + jointly))))
+        blocks, among = [own, anchors], own
+        families = [(across(anchors, c, steps), slope[c], bend[c]) for c in columns]
+        if jointly:
+            families.append((slanted(anchors, space.numeric_columns, steps), 0, bend[columns[0]]))
+
+    first = len(own) if where == "sites" else 0
+    exact += [Inequalities(each.index + first, each.weight) for each in ordered(among, slope)]
+    for column in np.flatnonzero(bend).tolist():
+        each = Lines.among(among, column).convex(bend[column])
+        loose.append(Inequalities(each.index + first, each.weight))
+    for points, rising, convex in families:
+        lines = Lines.even(sum(map(len, blocks)), *points.shape[:2])
+        blocks.append(points.reshape(-1, points.shape[2]))
+        loose += [lines.rising(rising)] if rising else []
+        loose += [lines.convex(convex)] if convex else []
+    return Check(np.vstack(blocks), exact, loose, nonnegative)
+
+
+def _signs(shape: Shape, space: Space) -> tuple[Array, bool]:
+    """The signs (2, columns) of the slope and the curvature, 0 where free; and of the level."""
+    asked = []
+    if isinstance(shape, Mapping):
+        kinds = {each.name: each.kind for each in space.inputs}
+        for name, given in shape.items():
+            if str(name) not in kinds:
+                raise unknown_name("input", name, kinds)
+            if kinds[str(name)] == "categorical":
+                raise DataError(f"shape names {name!r}, whose levels have no order. Leave it out.")
+            chosen = np.array([space.inputs[i].name == str(name) for i, _ in space.columns])
+            asked += [(each, chosen) for each in _names(given)]
+    else:
+        asked = [(each, space.numeric_columns) for each in _names(shape)]
+
+    signs = np.zeros((2, len(space.columns)))
+    for name, chosen in asked:
+        if name != "nonnegative":
+            order, sign = _SIGNS[name]
+            if (signs[order, chosen] == -sign).any():
+                raise DataError(f"shape asks for both {name!r} and its opposite; got {shape!r}.")
+            signs[order, chosen] = sign
+    nonnegative = any(name == "nonnegative" for name, _ in asked)
+    if not (nonnegative or signs.any()):
+        raise DataError(
+            f"shape={shape!r} constrains no numeric input that was varied. Name one, or leave "
+            "shape out."
+        )
+    return signs, nonnegative
+
+
+def _names(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    names = list(given) if several else [given]
+    for name in names:
+        check_choice("shape", name, _NAMES)
+    return names
+
+
+def _anchors(space: Space, count: int) -> Array:
+    """Points over the region, many on its faces, where shapes fail first; and every level."""
+    count = max(count, *(len(each.levels) for each in space.inputs))
+    unit = (1.5 * spread_points(count, len(space.inputs)) - 0.25).clip(0, 1)
+    unit[:2] = [[0], [1]]
+    settings = space.low + unit * (space.high - space.low)
+    shuffle = np.random.default_rng(0).permutation  # Fixed, so the check is the same every time.
+    for index, each in enumerate(space.inputs):
+        if each.kind == "categorical":
+            settings[:, index] = shuffle(count) % len(each.levels)
+    return space.points(settings)

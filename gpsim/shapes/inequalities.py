@@ -1,0 +1,112 @@
+"""A shape as check points, and linear inequalities on a response's values there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gpsim.core.numerics.arrays import Array, chunks
+
+_MOST_COMPARED = 2000
+_SITE_STEP = 0.005
+
+
+@dataclass(frozen=True)
+class Inequalities:
+    """Σⱼ weight[i, j] · value[index[i, j]] ≥ 0 for every row i."""
+
+    index: Array
+    weight: Array
+
+    def least(self, values: Array) -> Array:
+        """The smallest of the sums (B,), for values (B, P)."""
+        rows, terms = self.index.shape
+        layout = (self.weight.ravel(), self.index.ravel(), np.arange(rows + 1) * terms)
+        matrix = sparse.csr_array(layout, shape=(rows, values.shape[1]))
+        parts = chunks(len(values), rows + values.shape[1])
+        return np.concatenate([(matrix @ values[part].T).min(axis=0) for part in parts])
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Points that lie along lines, line by line and in order; each attribute is (Q,)."""
+
+    index: Array
+    line: Array
+    position: Array
+
+    @classmethod
+    def even(cls, first: int, count: int, steps: int) -> "Lines":
+        """`count` lines of `steps` evenly spaced points each, numbered from `first`."""
+        index = np.arange(count * steps)
+        return cls(first + index, *np.divmod(index, steps))
+
+    @classmethod
+    def among(cls, points: Array, column: int) -> "Lines":
+        """The lines formed by points that differ in this column alone."""
+        others = np.delete(points, column, axis=1)
+        _, index = np.unique(np.c_[others, points[:, column]].round(9), axis=0, return_index=True)
+        starts = np.diff(others[index].round(9), axis=0).any(axis=1)
+        return cls(index, np.r_[0, np.cumsum(starts)], points[index, column])
+
+    def rising(self, sign: float) -> Inequalities:
+        """No value is below an earlier one; with a sign of −1, above."""
+        pairs = self.index[self._tuples(2)]
+        return Inequalities(pairs, np.tile([-sign, sign], (len(pairs), 1)))
+
+    def convex(self, sign: float) -> Inequalities:
+        """No value is above the chord of its neighbours; with a sign of −1, below."""
+        triples = self._tuples(3)
+        left, middle, right = self.position[triples].T
+        share = (middle - left) / (right - left)
+        weight = np.column_stack([1 - share, -np.ones(len(share)), share])
+        return Inequalities(self.index[triples], sign * weight)
+
+    def _tuples(self, size: int) -> Array:
+        """Neighbours on a line, and further ones too, lest tolerated violations add up."""
+        found = []
+        for stride in 4 ** np.arange(len(self.line).bit_length() // 2 + 1):
+            first = np.arange(len(self.line) - stride * (size - 1))
+            members = first[:, None] + stride * np.arange(size)
+            found.append(members[self.line[members[:, 0]] == self.line[members[:, -1]]])
+        return np.vstack(found)
+
+
+def ordered(points: Array, signs: Array) -> Iterator[Inequalities]:
+    """Points that are further along in every column's direction have values no lower.
+
+    Equation (4) of Kleijnen and van Beers (2009). Columns with a sign of 0 must be equal.
+    """
+    for column in np.flatnonzero(signs).tolist():
+        yield Lines.among(points, column).rising(signs[column])
+    if np.count_nonzero(signs) > 1 and len(points) <= _MOST_COMPARED:
+        below = np.ones((len(points),) * 2, bool)
+        for values, sign in zip(points.T.round(9), signs, strict=True):
+            gap = values - values[:, None]
+            below &= sign * gap >= 0 if sign else gap == 0
+        below &= ~below.T
+        steps = below.astype(np.float32)
+        pairs = np.argwhere(below & (steps @ steps == 0))  # The other pairs follow from these.
+        yield Inequalities(pairs, np.tile([-1.0, 1.0], (len(pairs), 1)))
+
+
+def across(anchors: Array, column: int, steps: int) -> Array:
+    """Lines (L, steps, d) through the anchors, from one side of the unit cube to the other."""
+    starts = np.unique(anchors * (np.arange(anchors.shape[1]) != column), axis=0)
+    lines = np.repeat(starts[:, None], steps, axis=1)
+    lines[:, :, column] = np.linspace(0, 1, steps)
+    return lines
+
+
+def slanted(anchors: Array, numeric: Array, steps: int) -> Array:
+    """Lines (L, steps, d) from each anchor to the furthest corner in the numeric columns."""
+    return np.linspace(anchors, np.where(numeric, anchors < 0.5, anchors), steps, axis=1)
+
+
+def around(sites: Array, column: int) -> Array:
+    """Short lines (n, 3, d) at the sites, which stay inside the unit cube."""
+    lines = np.repeat(sites[:, None], 3, axis=1)
+    middle = sites[:, column, None].clip(_SITE_STEP, 1 - _SITE_STEP)
+    lines[:, :, column] = middle + _SITE_STEP * np.array([-1, 0, 1])
+    return lines
