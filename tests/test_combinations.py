@@ -26,7 +26,7 @@ def truth(x):
 
 @pytest.fixture(scope="module", params=MODELS, ids=repr)
 def fit(request):
-    """A real, a whole, a categorical and a constant input, under common random numbers."""
+    """A real, an integer, a categorical and a constant input, under common random numbers."""
     levels = [[0.1, 0.4, 0.6, 0.9], [1, 2, 4], ["fifo", "lifo"], [7], range(4)]
     frame = pd.MultiIndex.from_product(levels, names=[*X, "seed"]).to_frame(index=False)
     rng = np.random.default_rng(0)

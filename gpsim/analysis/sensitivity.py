@@ -31,8 +31,8 @@ def sensitivity(
 ) -> xr.Dataset:
     """The share of the expected response's variance that each input accounts for.
 
-    The inputs are taken as independent and uniform over the sites' range, or over their whole
-    numbers or levels. The first-order index is the share of an input alone; the total index adds
+    The inputs are taken as independent and uniform over the sites' range, or over their
+    integers or levels. The first-order index is the share of an input alone; the total index adds
     its interactions. Each path drawn from the fit has its own indices, and the intervals hold
     their spread and the error of integration. The noise of single runs plays no part.
 

@@ -91,8 +91,8 @@ class Job:
         import matplotlib
 
         from gpsim.analysis.verdict import judge
-        from gpsim.report.estimates import Response
         from gpsim.report.page import render
+        from gpsim.report.predictions import Response
 
         matplotlib.use("agg")  # No window system is needed, so none can fail.
         model, predictions, report = (folder / name for name in _FILES)

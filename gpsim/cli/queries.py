@@ -44,9 +44,9 @@ def predict(
             terminal.warning(note)
     x = fit.metamodel.space.frame(fit.metamodel.space.settings(x, extrapolate=True))
     if shape:
-        from gpsim.report.estimates import estimates
+        from gpsim.report.predictions import predictions
 
-        found = estimates(fit, x, shape, prob, seed)
+        found = predictions(fit, x, shape, prob, seed)
     else:
         found = fit.predict(x, prob=prob, of=of)
     sys.stdout.write(as_csv(with_estimates(x, found)))

@@ -110,8 +110,8 @@ class DetrendedKriging:
         """Outputs (B, n) less their trend. What is only rounding becomes zero."""
         centred = outputs - outputs[:, :1]
         residuals = centred - centred @ self._regression.T @ self._basis.T
-        size, spread = (np.abs(each).max(axis=1, keepdims=True) for each in (residuals, centred))
-        return residuals * (size > 1e-12 * spread)
+        left, spread = (np.abs(each).max(axis=1, keepdims=True) for each in (residuals, centred))
+        return residuals * (left > 1e-12 * spread)
 
     def surface(self, outputs: Array, variogram: Variogram, *, exact: bool = True) -> Surface:
         """The predictors, points → (B, P). Unless `exact`, without their jumps at the sites."""

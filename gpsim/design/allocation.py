@@ -144,10 +144,8 @@ def _by_rule(
     correlation = replace(cast(PlugIn, metamodel).process(), variance=np.ones(1))
     influence = np.linalg.solve(correlation(design, design)[0], correlation(design, points)[0])
     share = np.sqrt(metamodel.noise(candidates) * (influence[: len(candidates)] ** 2 @ weights))
-    share, made = (
-        share + 1e-12 * (share.max() or 1),
-        np.where(site >= 0, metamodel.runs.count[site], 0),
-    )
+    share = share + 1e-12 * (share.max() or 1)
+    made = np.where(site >= 0, metamodel.runs.count[site], 0)
     short = np.ones(len(candidates), bool)
     while True:  # Runs cannot be taken back, so sites past their share drop out.
         further = short * (share * (budget + made[short].sum()) / share[short].sum() - made)

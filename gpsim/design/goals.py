@@ -27,10 +27,10 @@ class Choice:
     ----------
     settings : (n, inputs)
     imse
-        About those settings, before any further runs.
-    gains
-        Of the IMSE after the runs planned so far, those runs (n,), and a number of runs
-        more: what these would gain at each candidate (n,).
+        With those settings as its candidates, before any further runs.
+    gains : (imse, planned, runs) → (n,)
+        What so many more `runs` would gain at each candidate, given the runs (n,) that are
+        already `planned` and the `imse` after those.
     """
 
     settings: Array

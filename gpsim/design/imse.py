@@ -83,7 +83,7 @@ class IMSE:
         return np.vecdot(cross, cross) / (np.vecdot(self.loading, self.loading) + 1 / runs)
 
     def best_runs(self, budget: int) -> Array:
-        """Whole numbers of runs (n,) that sum to `budget` and leave the least IMSE."""
+        """Counts of runs (n,) that sum to `budget` and leave the least IMSE."""
         if self.removable == 0:
             return apportion(np.ones(len(self.loading)), budget)
         return self._exchanged(apportion(self._relaxed(budget), budget))
@@ -147,7 +147,7 @@ class IMSE:
 
 
 def apportion(shares: Array, total: int) -> Array:
-    """Whole numbers in proportion to the shares that sum to `total`, by largest remainder."""
+    """Integers in proportion to the shares that sum to `total`, by largest remainder."""
     exact = total * (shares / shares.sum())
     counts = np.floor(exact).astype(int)
     counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1

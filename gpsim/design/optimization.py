@@ -105,7 +105,7 @@ def minimize(
         Called as `simulator(inputs, rng)`, with a dict of inputs. To maximise, negate it.
     bounds
         By input. A pair such as (0, 1) or [0, 1] is every real number in between. A `range` is
-        whole numbers. A list of labels is categorical. Any other list or set of numbers is just
+        integers. A list of labels is categorical. Any other list or set of numbers is just
         those, and a single value is held fixed.
     noisy
         Whether two runs at one setting differ. By default a few repeated runs find that out.
@@ -138,29 +138,27 @@ def minimize(
     sites = _initial_sites(region, budget, initial, noisy)
 
     experiment = Experiment(simulator, list(bounds), rng, executor, journal)
-    design, generator = (
-        SequentialDesign(experiment, region, int(budget)),
-        seeded(experiment.seed)[0],
-    )
-    with design.keeping_runs():
-        design.begin(sites, generator)
-        noisy = design.finds_noise() if noisy is None else bool(noisy)
+    sequential = SequentialDesign(experiment, region, int(budget))
+    generator = seeded(experiment.seed)[0]
+    with sequential.keeping_runs():
+        sequential.begin(sites, generator)
+        noisy = sequential.finds_noise() if noisy is None else bool(noisy)
         if noisy:
-            design.replicate(max(2, budget // (3 * sites)))
+            sequential.replicate(max(2, budget // (3 * sites)))
         guide = model or (StochasticKriging if noisy else Kriging)("matern52")
-        batch = batch or max(math.ceil(design.left / _BATCHES[noisy]), 1 + noisy)
-        while design.left:
-            fit = quiet_fit(guide, design.runs, generator)
-            fit, size = noise_aware(fit) if noisy else fit, min(batch, design.left)
-            known = design.known(fit.metamodel)
+        batch = batch or max(math.ceil(sequential.left / _BATCHES[noisy]), 1 + noisy)
+        while sequential.left:
+            fit = quiet_fit(guide, sequential.runs, generator)
+            fit, count = noise_aware(fit) if noisy else fit, min(batch, sequential.left)
+            known = sequential.known(fit.metamodel)
             settings, runs = plan(
-                fit.metamodel, known, size, "minimize", None, noisy, generator, variance
+                fit.metamodel, known, count, "minimize", None, noisy, generator, variance
             )
             if len(runs) == 0:
                 break
-            design.run(known.frame(settings), runs)
+            sequential.run(known.frame(settings), runs)
         judge = model or (BayesianKriging() if noisy else guide)
-        return _best(design, judge, noisy, prob, generator)
+        return _best(sequential, judge, noisy, prob, generator)
 
 
 def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
@@ -177,18 +175,19 @@ def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool
 
 
 def _best(
-    design: SequentialDesign, model: Model, noisy: bool, prob: float, rng: np.random.Generator
+    sequential: SequentialDesign, model: Model, noisy: bool, prob: float, rng: np.random.Generator
 ) -> Optimum:
-    runs = design.runs
+    runs = sequential.runs
     fit = model.fit(runs, rng=rng) if noisy else quiet_fit(model, runs, rng)
-    region, points = design.known(fit.metamodel), fit.metamodel.space.points
+    region, points = sequential.known(fit.metamodel), fit.metamodel.space.points
     if noisy:
-        best = explore(lambda x: -fit.metamodel.moments(points(x))[0], region, runs.settings, rng)[
-            0
-        ][:1]
+        ranked, _ = explore(
+            lambda x: -fit.metamodel.moments(points(x))[0], region, runs.settings, rng
+        )
+        best = ranked[:1]
         estimate, _, lower, upper = fit.metamodel.summary(points(best), prob, False)[:, 0].tolist()
     else:
         best = runs.settings[runs.mean.argmin(), None]
         estimate = lower = upper = float(runs.mean.min())
     (setting,) = region.frame(best).to_dict("records")
-    return Optimum(setting, estimate, lower, upper, prob, noisy, fit, design.history)
+    return Optimum(setting, estimate, lower, upper, prob, noisy, fit, sequential.history)

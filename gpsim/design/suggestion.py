@@ -56,7 +56,7 @@ def suggest(
         noise. "contour" settles where the response crosses `level`.
     bounds
         By input, as for `minimize`. Inputs left out keep the range or the labels of the runs.
-        An input that is whole in the runs stays whole.
+        An integer input stays an integer.
     noisy
         Whether two runs at one setting differ. By default they do if replicated runs show it or
         the model was given their variance.
@@ -75,11 +75,9 @@ def suggest(
     if goal != "contour" and level is not None:
         raise DataError(f'level goes with goal="contour" only; got goal={goal!r}.')
     check_noisy(noisy)
-    region, generator, fit = (
-        Region.of(fit.metamodel.space, bounds),
-        seeded(rng)[0],
-        noise_aware(fit),
-    )
+    region = Region.of(fit.metamodel.space, bounds)
+    generator = seeded(rng)[0]
+    fit = noise_aware(fit)
     if noisy and not fit.metamodel.noise(fit.metamodel.sites).any():
         raise DataError(
             Message(
@@ -93,10 +91,8 @@ def suggest(
     if budget > most:
         why = "" if noisy else ", as these runs show no noise and so each needs a new setting"
         raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
-    if (
-        not noisy
-        and np.median(fit.metamodel.noise(fit.metamodel.sites)) > 1e-4 * fit.runs.mean.var()
-    ):
+    metamodel = fit.metamodel
+    if not noisy and np.median(metamodel.noise(metamodel.sites)) > 1e-4 * fit.runs.mean.var():
         fit = quiet_fit(Kriging("matern52"), fit.runs)  # Or it would ask for near repeats.
     settings, runs = plan(fit.metamodel, region, int(budget), goal, level, noisy, generator)
     table = region.frame(settings)
@@ -135,7 +131,7 @@ def plan(
 
 
 def quiet_fit(model: Model, runs: Runs, rng: Seed = None) -> Fit:
-    """A fit that only serves a plan, so that its doubts are of no use to anyone."""
+    """A fit that only serves a plan, so that its warnings are of no use to anyone."""
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         return model.fit(runs, rng=rng)
 

@@ -63,7 +63,7 @@ class Notation:
         return values.astype(float).reindex(column.index)
 
     def values(self, column: pd.Series) -> pd.Series:
-        """An input's column: whole numbers, real numbers, true and false, or labels."""
+        """An input's column: integers, real numbers, true and false, or labels."""
         given = column[~are_missing(column)]
         if 2 * are_numbers(given).sum() > len(given):
             return self._parsed(given).reindex(column.index)

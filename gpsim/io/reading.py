@@ -61,7 +61,7 @@ def read_runs(
     """
     names = None if inputs is None else _names("inputs", inputs)
     results = [] if output is None else _names("output", output)
-    paired = [] if replication is None else _names("replication", [replication])
+    labels = [] if replication is None else _names("replication", [replication])
     statistics = dict(zip(SPREADS, (variance, sd, standard_error), strict=True), count=count)
     summary = {kind: value for kind, value in statistics.items() if value is not None}
     for kind, value in summary.items():
@@ -70,11 +70,11 @@ def read_runs(
         else:
             _names(kind, [value])
 
-    wanted = [*(names or []), *results, *paired]
+    wanted = [*(names or []), *results, *labels]
     table = Table.read(path, wanted, sheet=sheet, decimal=decimal, encoding=encoding)
     chosen = results if len(results) > 1 else next(iter(results), None)
     layout = layout_of(table, names, chosen, replication, summary)
-    _check_roles(table, layout, paired)
+    _check_roles(table, layout, labels)
     table = selection.without_total(selection.last_steps(table, layout), layout)
     if replication is None:
         table, replication = selection.seeded(table, layout)
@@ -135,12 +135,12 @@ def _names(argument: str, given: object) -> list[str]:
     return [str(name) for name in names]
 
 
-def _check_roles(table: Table, layout: Layout, paired: list[str]) -> None:
+def _check_roles(table: Table, layout: Layout, labels: list[str]) -> None:
     if not layout.inputs:
         raise DataError("The experiment varied nothing. A model needs runs at several settings.")
-    if paired and layout.summary:
+    if labels and layout.summary:
         raise DataError("A summary table has no single runs, so leave replication out.")
-    named = layout.columns + (paired if len(layout.results) == 1 else [])
+    named = layout.columns + (labels if len(layout.results) == 1 else [])
     found = pd.Index([table.find(name) for name in named])
     if found.has_duplicates:
         twice = listed(found[found.duplicated()])
@@ -148,7 +148,7 @@ def _check_roles(table: Table, layout: Layout, paired: list[str]) -> None:
 
 
 def _labels(text: pd.Series) -> pd.Series:
-    """Replication labels: whole numbers where they are that, however they were written."""
+    """Replication labels: integers where they are that, however they were written."""
     text = text.str.replace(r"^([0-9]+)[.,]0$", r"\1", regex=True)
     return text.astype(np.int64) if text.str.fullmatch("-?[0-9]{1,18}").all() else text[text != ""]
 

@@ -99,7 +99,7 @@ def mean_correlation(runs: Runs) -> Array | None:
     correlation *= shared / np.sqrt(np.outer(runs.count, runs.count))
     np.fill_diagonal(correlation, 1)
 
-    # Unequal pairing can leave the matrix indefinite.
+    # Sites that share different replications can leave the matrix indefinite.
     values, vectors = np.linalg.eigh(correlation)
     correlation = vectors * values.clip(min=0) @ vectors.T
     correlation /= np.sqrt(np.outer(correlation.diagonal(), correlation.diagonal()))

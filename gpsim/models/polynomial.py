@@ -56,10 +56,10 @@ class PolynomialMetamodel(Metamodel):
     estimates: PolynomialEstimates
 
     def warnings(self) -> list[str]:
-        return list(dropped_terms(self._design.trend, self.space))
+        return list(dropped_terms(self._regression.trend, self.space))
 
     @cached_property
-    def _design(self) -> _LeastSquares:
+    def _regression(self) -> _LeastSquares:
         trend = Trend.at(self.sites, Monomials(self.model.degree))
         return _LeastSquares(trend, self.sites, self.runs.count)
 
@@ -76,20 +76,20 @@ class PolynomialMetamodel(Metamodel):
 
     @cached_property
     def _freedom(self) -> int:
-        return int(self.runs.count.sum()) - len(self._design.trend.kept)
+        return int(self.runs.count.sum()) - len(self._regression.trend.kept)
 
     @cached_property
     def _variance(self) -> float:
         return (self._within.sum() + self.runs.count @ self._residuals**2) / self._freedom
 
     def _estimate(self, points: Array) -> Array:
-        return self._design.trend(points) @ self.estimates.coefficients
+        return self._regression.trend(points) @ self.estimates.coefficients
 
     def moments(self, points: Array) -> tuple[Array, Array]:
         mean, leverage = np.empty((2, len(points)))
-        for part in chunks(len(points), len(self._design.root)):
+        for part in chunks(len(points), len(self._regression.root)):
             mean[part] = self._estimate(points[part])
-            leverage[part] = (self._design.factors(points[part]) ** 2).sum(axis=1)
+            leverage[part] = (self._regression.factors(points[part]) ** 2).sum(axis=1)
         return mean, self._variance * leverage
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
@@ -97,18 +97,16 @@ class PolynomialMetamodel(Metamodel):
         return _student_summary(mean, error + of_run * self._variance, self._freedom, prob)
 
     def covariance(self, a: Array, b: Array) -> Array:
-        return self._variance * self._design.factors(a) @ self._design.factors(b).T
+        return self._variance * self._regression.factors(a) @ self._regression.factors(b).T
 
     def sampler(self, points: Array) -> Sampler:
         """Student t paths, which agree with the intervals."""
-        mean, factors = self._estimate(points), self._design.factors(points)
+        mean, factors = self._estimate(points), self._regression.factors(points)
 
         def sample(draws: int, rng: np.random.Generator) -> Array:
             variance = self._variance * self._freedom / rng.chisquare(self._freedom, (draws, 1))
-            return (
-                mean
-                + np.sqrt(variance) * rng.normal(size=(draws, len(self._design.root))) @ factors.T
-            )
+            shocks = rng.normal(size=(draws, len(self._regression.root)))
+            return mean + np.sqrt(variance) * shocks @ factors.T
 
         return sample
 
@@ -117,7 +115,7 @@ class PolynomialMetamodel(Metamodel):
 
     def leave_one_out(self, prob: float) -> tuple[Array, Array]:
         count = self.runs.count
-        rest = 1 - count * (self._design.factors(self.sites) ** 2).sum(axis=1)
+        rest = 1 - count * (self._regression.factors(self.sites) ** 2).sum(axis=1)
         freedom = self._freedom - count
         if (needed := (rest < 1e-10) | (freedom < 1)).any():
             warn(
@@ -132,11 +130,11 @@ class PolynomialMetamodel(Metamodel):
         return summary, -np.sign(score) * ndtri(stdtr(freedom, -abs(score)).clip(min=1e-300))
 
     def refit(self, means: Array) -> Surface:
-        coefficients = self._design.coefficients(means)
-        return lambda points: coefficients @ self._design.trend(points).T
+        coefficients = self._regression.coefficients(means)
+        return lambda points: coefficients @ self._regression.trend(points).T
 
     def parameters(self) -> xr.Dataset:
-        trend = self._design.trend
+        trend = self._regression.trend
         coefficients = self.estimates.coefficients / trend.scale
         return xr.Dataset(
             {"trend": ("term", coefficients), "residual_variance": self._variance},
@@ -185,5 +183,5 @@ class Polynomial(Model):
         # Without replications, one more site is needed to show the noise.
         spare = int(runs.count.max() == 1)
         require_sites(self, runs, count_terms(Monomials(self.degree), space) + spare)
-        design = _LeastSquares(Trend.at(sites, Monomials(self.degree)), sites, runs.count)
-        return PolynomialEstimates(design.coefficients(runs.mean[None])[0])
+        regression = _LeastSquares(Trend.at(sites, Monomials(self.degree)), sites, runs.count)
+        return PolynomialEstimates(regression.coefficients(runs.mean[None])[0])

@@ -171,9 +171,9 @@ def _loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
     mean, variance, count = (dataset[name].to_numpy() for name in ("mean", "variance", "count"))
     values = dataset["result"].to_numpy() if "result" in dataset else None
     streams = name = None
-    if paired := record["replication"]:
-        name = paired["name"]
-        streams = np.array(paired["labels"], paired["dtype"])[dataset["replication"].to_numpy()]
+    if described := record["replication"]:
+        name, labels = described["name"], np.array(described["labels"], described["dtype"])
+        streams = labels[dataset["replication"].to_numpy()]
     sites, output, notes = dataset["sites"].to_numpy(), record["output"], tuple(record["notes"])
     return Runs(inputs, sites, output, mean, variance, count, values, streams, name, notes)
 

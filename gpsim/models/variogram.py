@@ -86,8 +86,8 @@ class VariogramMetamodel(Metamodel):
     @cached_property
     def _variogram(self) -> Variogram:
         found = self.estimates
-        bound = np.array([np.inf]) if found.range is None else found.range
-        return Variogram(found.nugget, found.slope, bound)
+        range_ = np.array([np.inf]) if found.range is None else found.range
+        return Variogram(found.nugget, found.slope, range_)
 
     @cached_property
     def _weights(self) -> Surface:
@@ -167,11 +167,11 @@ class VariogramMetamodel(Metamodel):
 
     def parameters(self) -> xr.Dataset:
         found = self._variogram
-        nugget, slope, span = found.nugget[0], found.slope[0], found.range[0]
+        nugget, slope, range_ = found.nugget[0], found.slope[0], found.range[0]
         if self.model.variogram == "linear":
             shape = {"slope": slope / self._lag_unit}
         else:
-            shape = {"sill": nugget + slope * span, "range": span * self._lag_unit}
+            shape = {"sill": nugget + slope * range_, "range": range_ * self._lag_unit}
         return xr.Dataset({"nugget": nugget, **shape, "jitter": JITTER * (nugget + slope)})
 
 
@@ -203,12 +203,10 @@ class VariogramFit(Fit):
         settings = metamodel.space.settings(x)
         if len(settings) * len(metamodel.sites) > MOST_DRAWN_VALUES:
             raise DataError(f"That is over {MOST_DRAWN_VALUES:,} weights. Ask for fewer points.")
-        coords = coordinates(metamodel.space.frame(settings)) | {
-            "site": np.arange(len(metamodel.sites))
-        }
-        return xr.DataArray(
-            metamodel._weights(metamodel.space.points(settings)), coords, ("point", "site")
-        )
+        coords = coordinates(metamodel.space.frame(settings))
+        coords["site"] = np.arange(len(metamodel.sites))
+        weights = metamodel._weights(metamodel.space.points(settings))
+        return xr.DataArray(weights, coords, ("point", "site"))
 
     def kriging_variance(self, x: Points) -> xr.DataArray:
         """Equation (7) over `point`: nugget included, 0 at the sites, and with a trend's error."""

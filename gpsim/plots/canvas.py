@@ -36,9 +36,9 @@ def panels(ax: Panels, count: int = 1, *, sharey: bool = True) -> tuple[Figure, 
         return axes[0].get_figure(root=True), axes
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
-    size = (7, 4.2) if count == 1 else (9.6, 0.5 + 3 * rows)
+    inches = (7, 4.2) if count == 1 else (9.6, 0.5 + 3 * rows)
     figure, grid = plt.subplots(
-        rows, columns, figsize=size, sharey=sharey, squeeze=False, layout="constrained"
+        rows, columns, figsize=inches, sharey=sharey, squeeze=False, layout="constrained"
     )
     for spare in grid.flat[count:]:
         spare.remove()

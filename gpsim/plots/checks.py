@@ -53,12 +53,12 @@ def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
     left_out = fit.loo(prob=prob)
     missed = (left_out.observed < left_out.lower) | (left_out.observed > left_out.upper)
     figure, (panel,) = panels(ax)
-    size = 5 if missed.size < 100 else 2.5
+    marker = 5 if missed.size < 100 else 2.5
     for chosen, colour, label in ((~missed, BLUE, "inside"), (missed, ORANGE, "outside")):
         part = left_out.isel(site=chosen.values)
-        panel.vlines(part.observed, part.lower, part.upper, color=colour, alpha=0.35, lw=size / 3)
+        panel.vlines(part.observed, part.lower, part.upper, color=colour, alpha=0.35, lw=marker / 3)
         label = f"{part.sizes['site']:,} {label} the {100 * prob:g}% interval"
-        panel.plot(part.observed, part.estimate, "o", color=colour, ms=size, label=label)
+        panel.plot(part.observed, part.estimate, "o", color=colour, ms=marker, label=label)
     ends = [fit.runs.mean.min(), fit.runs.mean.max()]
     panel.plot(ends, ends, color=GREY, lw=1, zorder=0, label="a perfect prediction")
     panel.set_xlabel(literal(f"mean of the runs of {fit.runs.output}", 70))

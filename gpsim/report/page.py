@@ -21,8 +21,8 @@ from gpsim.models.fit import Fit, check_fit
 from gpsim.plots.canvas import panels
 from gpsim.plots.response import draw_curves
 from gpsim.plots.slices import described
-from gpsim.report.estimates import Response
 from gpsim.report.pictures import chains, embedded, page_style
+from gpsim.report.predictions import Response
 
 _MOST_ROWS = 12
 
@@ -86,7 +86,7 @@ def render(response: Response, verdict: Verdict, seed: int) -> str:
 
 
 def _attempt(section: Callable[[], Section]) -> Section:
-    """A section that not every fit can have. Why not, or any doubt, is told in its place."""
+    """A section that not every fit can have. Why not, or any warning, is told in its place."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         try:

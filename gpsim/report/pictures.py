@@ -54,10 +54,10 @@ def chains(trace: xr.DataTree) -> Figure | None:
         return None
     # ArviZ gets plain keys, as a DataTree refuses some of the characters in users' names.
     draws = xr.Dataset({f"p{index}": values for index, values in enumerate(series.values())})
-    size = {"figsize": (9.6, 0.2 + 1.1 * len(series)), "layout": "constrained"}
+    layout = {"figsize": (9.6, 0.2 + 1.1 * len(series)), "layout": "constrained"}
     unlabelled = {"label": False, "xlabel_trace": False}
     plot = az.plot_trace_dist(
-        draws, compact=False, backend="matplotlib", figure_kwargs=size, visuals=unlabelled
+        draws, compact=False, backend="matplotlib", figure_kwargs=layout, visuals=unlabelled
     )
     for key, name in zip(draws, series, strict=True):
         density, path = plot.viz["plot"][key].values

@@ -86,11 +86,11 @@ def _whole_replications(runs: Runs, shares: Array) -> Sampler:
     the right variance, and is defined even when none of its runs is drawn.
     """
     column, labels = pd.factorize(runs.streams, sort=True)
-    table, size = sparse.csr_array((shares, (runs.site_of_run, column))), len(labels)
+    table, count = sparse.csr_array((shares, (runs.site_of_run, column))), len(labels)
 
     def shifts(draws: int, rng: np.random.Generator) -> Array:
-        chosen = rng.integers(size, size=(draws, size)) * draws + np.arange(draws)[:, None]
-        times = np.bincount(chosen.ravel(), minlength=size * draws).reshape(size, draws)
+        chosen = rng.integers(count, size=(draws, count)) * draws + np.arange(draws)[:, None]
+        times = np.bincount(chosen.ravel(), minlength=count * draws).reshape(count, draws)
         return (table @ times).T
 
-    return in_chunks(shifts, size)
+    return in_chunks(shifts, count)

@@ -48,7 +48,7 @@ def conditional_simulation(
         return draw(
             metamodel,
             x,
-            jointly(partial(_simulator, metamodel, 1)),
+            jointly(partial(_sampler, metamodel, 1)),
             draws=draws,
             rng=rng,
             shape=shape,
@@ -72,12 +72,12 @@ def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = 
     """
     metamodel, centres = _plug_in(fit), []
 
-    def simulator(points: Array) -> Sampler:
+    def sampler_at(points: Array) -> Sampler:
         centres.append(metamodel.moments(points)[0])
-        return jointly(partial(_simulator, metamodel, -1))(points)
+        return jointly(partial(_sampler, metamodel, -1))(points)
 
     with one_blas_thread():
-        result = draw(metamodel, x, simulator, draws=draws, rng=rng, method="parametric_bootstrap")
+        result = draw(metamodel, x, sampler_at, draws=draws, rng=rng, method="parametric_bootstrap")
     errors = result["response"].to_numpy()[0] - centres[0]
     # A coordinate, since ArviZ expects every variable to have draws.
     return result.assign_coords(mspe=("point", (errors**2).mean(axis=0)))
@@ -95,7 +95,7 @@ def _plug_in(fit: Fit) -> Metamodel:
     return fit.metamodel
 
 
-def _simulator(metamodel: Metamodel, sign: int, points: Array) -> Sampler:
+def _sampler(metamodel: Metamodel, sign: int, points: Array) -> Sampler:
     """The prediction, plus `sign` times (simulated response − refitted prediction).
 
     The trend is left out of the simulation, since the refit would recover it exactly.
@@ -115,9 +115,9 @@ def _simulator(metamodel: Metamodel, sign: int, points: Array) -> Sampler:
         at_site = distance < 1e-12
         estimate[at_site], weight[at_site] = metamodel.runs.mean[site[at_site]], 0
 
-    def simulate(count: int, rng: np.random.Generator) -> Array:
+    def sample(count: int, rng: np.random.Generator) -> Array:
         shocks = rng.standard_normal((count, len(sites)))
         response = shocks @ explained + rng.standard_normal((count, len(points))) @ rest.T
         return estimate + weight * (response - metamodel.refit(shocks @ root.T)(points))
 
-    return in_chunks(simulate, len(sites) ** 2 // 8)
+    return in_chunks(sample, len(sites) ** 2 // 8)

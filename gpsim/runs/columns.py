@@ -123,9 +123,9 @@ def rows(index: pd.Index) -> str:
 def snapped(name: str, values: Array) -> Array:
     """The values, with those too close to tell apart (0.3 and 0.1 + 0.2) made equal."""
     position, distinct = pd.factorize(values + 0.0, sort=True)
-    size, gap, span = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
-    rounding = gap <= np.maximum(1e-8 * np.minimum(span, size[1:]), 1e-15 * size[1:])
-    rounding |= np.maximum(size[1:], size[:-1]) <= 1e-15 * min(span, 1)  # Beside zero.
+    magnitude, gap, span = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
+    rounding = gap <= np.maximum(1e-8 * np.minimum(span, magnitude[1:]), 1e-15 * magnitude[1:])
+    rounding |= np.maximum(magnitude[1:], magnitude[:-1]) <= 1e-15 * min(span, 1)  # Beside zero.
     if (lost := ~rounding & (gap <= 1e-10 * span)).any():
         warn(
             f"{name!r} spans so wide a range that {distinct[:-1][lost][0]:g} and "

@@ -21,8 +21,8 @@ class Runs:
     """Simulation results, grouped into sites: the distinct settings of the inputs.
 
     Build them with `from_arrays`, `from_frame`, `from_summary` or `gpsim.read_runs`. Sites are
-    sorted, so the order of the rows never matters. An input of integer type is remembered as a
-    whole number, and one of text, true/false or pandas' category type is categorical.
+    sorted, so the order of the rows never matters. An input of integer type is remembered as
+    such, and one of text, true/false or pandas' category type is categorical.
 
     Attributes
     ----------
@@ -103,8 +103,8 @@ class Runs:
             Drop runs whose output is empty, NaN or infinite, and warn with their count.
         """
         inputs = [inputs] if isinstance(inputs, str) else list(inputs)
-        paired = [] if replication is None else [replication]
-        check_roles(frame, [*inputs, output, *paired])
+        labels = [] if replication is None else [replication]
+        check_roles(frame, [*inputs, output, *labels])
         values = numbers(str(output), frame[output])
         notes, usable = [], np.isfinite(values)
         if drop_missing and not usable.all():

@@ -110,7 +110,7 @@ class Space:
     def fill(self, uniform: Array) -> Array:
         """Settings spread over the region as numbers (P, inputs) are over [0, 1).
 
-        Whole-number and categorical inputs take each of their values equally often.
+        Integer and categorical inputs take each of their values equally often.
         """
         discrete = np.array([each.kind != "real" for each in self.inputs])
         settings = self.low + uniform * (self.high - self.low + discrete)

@@ -11,9 +11,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
 def mixed():
     """An additive response whose three varied inputs have variances 1/12, 2/3 and 2/9."""
     levels = [np.linspace(0, 1, 4), [1, 2, 3], list("abc"), [7.0], [-0.02, 0.02]]
-    names = ["real", "whole", "label", "fixed", "noise"]
+    names = ["real", "integer", "label", "fixed", "noise"]
     frame = pd.MultiIndex.from_product(levels, names=names).to_frame(index=False)
-    frame["y"] = frame.real + frame.whole + (frame.label == "b") + frame.noise
+    frame["y"] = frame.real + frame.integer + (frame.label == "b") + frame.noise
     return gpsim.Runs.from_frame(frame, inputs=names[:4], output="y")
 
 
@@ -33,7 +33,7 @@ def test_ishigami_indices_are_recovered():
 )
 def test_every_model_and_kind_of_input(mixed, model):
     found = gpsim.sensitivity(getattr(gpsim, model)().fit(mixed, rng=0), rng=0)
-    assert found.input.values.tolist() == ["real", "whole", "label"]
+    assert found.input.values.tolist() == ["real", "integer", "label"]
     assert (abs(found.estimate - np.array([3, 24, 8]) / 35) < 0.06).all()
 
 
@@ -58,9 +58,9 @@ def test_bounds_change_the_shares_and_units_do_not(mixed):
     frame = mixed.to_frame().eval("y = y * 1e-9").eval("real = real * 1e6")
     scaled = gpsim.Runs.from_frame(frame, inputs=mixed.inputs, output="y")
     assert indices(scaled) == pytest.approx(indices(mixed), abs=2e-3)
-    narrowed = indices(mixed, bounds={"whole": (1, 2)})
+    narrowed = indices(mixed, bounds={"integer": (1, 2)})
     assert narrowed[0] == pytest.approx(np.array([3, 9, 8]) / 20, abs=0.02)
-    for bounds in {"label": (0, 1)}, {"reel": (0, 1)}, {"whole": (1, 2.5)}, {"real": (1, 0)}:
+    for bounds in {"label": (0, 1)}, {"reel": (0, 1)}, {"integer": (1, 2.5)}, {"real": (1, 0)}:
         with pytest.raises(gpsim.DataError):
             indices(mixed, bounds=bounds)
 

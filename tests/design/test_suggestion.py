@@ -20,7 +20,7 @@ def fit(runs):
 
 @pytest.fixture(scope="module")
 def mixed():
-    """Runs over a real, a whole, a categorical and a constant input."""
+    """Runs over a real, an integer, a categorical and a constant input."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {"load": rng.random(18), "servers": np.arange(18) % 6 + 1, "rule": list("abc") * 6}

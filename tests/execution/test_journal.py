@@ -63,12 +63,12 @@ def killed(tmp_path_factory):
 
 
 def test_batches_share_a_journal_and_replay_without_a_seed(path):
-    def campaign(simulator):
+    def in_batches(simulator):
         return job(simulator, path, extend=job(simulator, path))
 
     first, again = Counted(), Counted()
-    runs = campaign(first)
-    assert same(campaign(again), runs) and runs.to_frame().y.nunique() == 24
+    runs = in_batches(first)
+    assert same(in_batches(again), runs) and runs.to_frame().y.nunique() == 24
     assert (first.calls, again.calls) == (24, 0)
 
 

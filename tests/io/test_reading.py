@@ -138,7 +138,7 @@ def test_true_and_false_are_levels_in_any_case(read):
         ("0%|100%", "f"),
     ],
 )
-def test_an_input_is_whole_only_if_written_so(cells, kind, read):
+def test_an_input_is_an_integer_only_if_written_so(cells, kind, read):
     table = "x;y\n" + "".join(f"{cell};5\n" for cell in cells.split("|"))
     assert read(table, **XY).sites["x"].dtype.kind == kind
 
@@ -182,7 +182,7 @@ def test_a_remark_does_not_make_a_summary(read):
         ("x,z,y\n1,5,1\n1,7,2\n2,5,4\n2,7,8\n", "different 'z' were pooled"),
     ],
 )
-def test_doubts_are_warned_of(content, message, read):
+def test_implausible_readings_are_warned_of(content, message, read):
     with pytest.warns(gpsim.FitWarning, match=message):
         read(content, **XY)
 

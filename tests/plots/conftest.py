@@ -21,7 +21,7 @@ def fit(runs):
 
 @pytest.fixture(scope="package")
 def mixed():
-    """A fit on a real, a whole and a categorical input, whose names are broken mathtext."""
+    """A fit on a real, an integer and a categorical input, whose names are broken mathtext."""
     sites = itertools.product([0.0, 0.4, 1.0], [1, 2, 3], [r"$\no{$", "_b", "c"])
     frame = pd.DataFrame(list(sites) * 2, columns=[r"$\bad{$", "sd", "kind"])
     noise = np.random.default_rng(0).normal(0, 0.1, len(frame))

@@ -33,10 +33,10 @@ def test_intervals_keep_their_own_probability(fit):
 
 
 def test_each_slice_shows_only_its_own_runs(mixed, drawn):
-    real, whole, kind = plots.band(mixed, at={"kind": "c"}).axes
+    real, integer, kind = plots.band(mixed, at={"kind": "c"}).axes
     assert len(drawn(real, "runs")) == 6
     assert drawn(real, "runs")[:, 1].min() > 10
-    assert drawn(whole, "estimate")[:, 0].tolist() == [1, 2, 3]
+    assert drawn(integer, "estimate")[:, 0].tolist() == [1, 2, 3]
     assert_allclose(drawn(kind, "estimate")[:, 1], [2.4, 2.4, 12.4], atol=0.3)
     assert [line.get_linestyle() for line in kind.lines] == ["None"] * 3
 

@@ -1,4 +1,4 @@
-"""The likelihood of a small design, compiled, with other parameters and outputs in each lane.
+"""The likelihood of a small design, compiled: each SIMD lane has its own parameters and outputs.
 
 It is the function of `single.py`, and takes the same logarithms as its parameters.
 """
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpsim.core.kernels.catalogue import JITTER, Form, correlate
-from gpsim.core.likelihood.single import LEAST_VARIANCE, Process
+from gpsim.core.likelihood.single import LEAST_VARIANCE, Setup
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.bfgs import BFGS, advance
 from gpsim.core.numerics.simd import (
@@ -32,7 +32,7 @@ from gpsim.core.numerics.simd import (
 
 
 class Workspace(NamedTuple):
-    """A process's constants, and the arrays that one thread works in, whose last axis is lanes."""
+    """A setup's constants, and one thread's working arrays, with SIMD lanes on their last axis."""
 
     form: Form
     gaps: Array  # (pairs, d): squared differences, row by row of the lower triangle.
@@ -53,16 +53,16 @@ class Workspace(NamedTuple):
     totals: Array  # The log likelihood and the process variance.
 
     @classmethod
-    def maker(cls, process: Process) -> "Callable[[], Workspace]":
-        (count, dimensions), terms = process.sites.shape, process.basis.shape[1]
+    def maker(cls, setup: Setup) -> "Callable[[], Workspace]":
+        (count, dimensions), terms = setup.sites.shape, setup.basis.shape[1]
         rows, columns = np.tri(count, k=-1, dtype=bool).nonzero()
-        noise = np.zeros((0, 0)) if process.noise is None else process.noise
+        noise = np.zeros((0, 0)) if setup.noise is None else setup.noise
         constants = (
-            process.kernel.form,
-            plain((process.sites[rows] - process.sites[columns]) ** 2),
-            plain(process.basis.T),
+            setup.kernel.form,
+            plain((setup.sites[rows] - setup.sites[columns]) ** 2),
+            plain(setup.basis.T),
             plain(np.diag(noise) if noise.ndim == 1 else noise),
-            process.free_scale,
+            setup.free_scale,
         )
         size, square = dimensions + 1, (count + 3, count)  # Rows go four at a time.
         shapes = [(size,), (size,), (size,), (len(rows),), square, square, (terms + 3, count)]
@@ -83,11 +83,9 @@ def screen(workspace: Workspace, grid: Array, outputs: Array, out: Array) -> Non
 
     Each factorisation serves every row of outputs.
     """
-    logs, residuals, result = (
-        as_vectors(workspace.logs),
-        as_vectors(workspace.residuals),
-        as_vectors(out),
-    )
+    logs = as_vectors(workspace.logs)
+    residuals = as_vectors(workspace.residuals)
+    result = as_vectors(out)
     for g in range(len(grid)):
         for k in range(grid.shape[1]):
             logs[k] = as_vectors(grid)[g, k]
@@ -141,11 +139,9 @@ def solve(workspace: Workspace, logs: Array, outputs: Array, out: Array) -> None
     Its columns are the log likelihood, the process variance, the trend's coefficients, and the
     weights of the correlations.
     """
-    result, along, triangle = (
-        as_vectors(out),
-        as_vectors(workspace.along),
-        as_vectors(workspace.triangle),
-    )
+    result = as_vectors(out)
+    along = as_vectors(workspace.along)
+    triangle = as_vectors(workspace.triangle)
     terms, count = workspace.basis.shape
     for g in range(len(logs)):
         for k in range(logs.shape[1]):
@@ -153,10 +149,8 @@ def solve(workspace: Workspace, logs: Array, outputs: Array, out: Array) -> None
         for i in range(count):
             as_vectors(workspace.residuals)[0, i] = as_vectors(outputs)[g, i]
         _solve(workspace)
-        result[g, 0], result[g, 1] = (
-            as_vectors(workspace.totals)[0],
-            as_vectors(workspace.totals)[1],
-        )
+        totals = as_vectors(workspace.totals)
+        result[g, 0], result[g, 1] = totals[0], totals[1]
         for t in range(terms - 1, -1, -1):
             rest = along[t]
             for later in range(t + 1, terms):
@@ -185,11 +179,9 @@ def _solve(workspace: Workspace) -> None:
 @inner
 def _factorise(workspace: Workspace) -> Vector:
     """All that does not depend on the outputs. Gives log |L|."""
-    factor, white, triangle = (
-        as_vectors(workspace.factor),
-        as_vectors(workspace.white),
-        as_vectors(workspace.triangle),
-    )
+    factor = as_vectors(workspace.factor)
+    white = as_vectors(workspace.white)
+    triangle = as_vectors(workspace.triangle)
     terms, count = workspace.basis.shape
     _correlations(workspace)
     log_root, product = splat(0.0), splat(1.0)
@@ -222,11 +214,9 @@ def _factorise(workspace: Workspace) -> Vector:
 @inner
 def _correlations(workspace: Workspace) -> None:
     """The lower triangle of correlation + ratio · noise, into `factor`."""
-    matrix, rates, slopes = (
-        as_vectors(workspace.factor),
-        as_vectors(workspace.rates),
-        as_vectors(workspace.slopes),
-    )
+    matrix = as_vectors(workspace.factor)
+    rates = as_vectors(workspace.rates)
+    slopes = as_vectors(workspace.slopes)
     logs, gaps, noise = as_vectors(workspace.logs), workspace.gaps, workspace.noise
     for k in range(gaps.shape[1]):
         rates[k] = exp(-2.0 * logs[k])
@@ -281,10 +271,8 @@ def _value(workspace: Workspace, r: int, log_root: Vector) -> Vector:
         variance = if_less(misfit, count * LEAST_VARIANCE, LEAST_VARIANCE, misfit / count)
         log_variance = log(variance)
     else:
-        variance, log_variance = (
-            1.0 / as_vectors(workspace.rates)[-1],
-            0.0 - as_vectors(workspace.logs)[-1],
-        )
+        variance = 1.0 / as_vectors(workspace.rates)[-1]
+        log_variance = 0.0 - as_vectors(workspace.logs)[-1]
     as_vectors(workspace.totals)[1] = variance
     return -0.5 * (count * (np.log(2 * pi) + log_variance) + misfit / variance) - log_root
 
@@ -293,11 +281,9 @@ def _value(workspace: Workspace, r: int, log_root: Vector) -> Vector:
 def _differentiate(workspace: Workspace) -> None:
     """The gradient, after `_solve`: each derivative is ½ Σᵢⱼ (wᵢwⱼ / variance − Σ⁻¹ᵢⱼ) ∂Σᵢⱼ."""
     inverse, weights = as_vectors(workspace.inverse), as_vectors(workspace.weights)
-    gradient, rates, slopes = (
-        as_vectors(workspace.gradient),
-        as_vectors(workspace.rates),
-        as_vectors(workspace.slopes),
-    )
+    gradient = as_vectors(workspace.gradient)
+    rates = as_vectors(workspace.rates)
+    slopes = as_vectors(workspace.slopes)
     gaps, noise, count = workspace.gaps, workspace.noise, inverse.shape[1]
     for first in range(0, count, 4):
         for i in range(first, first + 4):
@@ -311,10 +297,8 @@ def _differentiate(workspace: Workspace) -> None:
     for first in range(0, count, 4):
         last = min(first + 4, count)
         for j in range(last):
-            dots, weight = (
-                four_dots(inverse, first, inverse[j], first, count),
-                weights[j] * precision,
-            )
+            dots = four_dots(inverse, first, inverse[j], first, count)
+            weight = weights[j] * precision
             for r in range(4):
                 i = first + r
                 if not j <= i < last:

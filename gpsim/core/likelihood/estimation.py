@@ -8,7 +8,7 @@ from gpsim.core.blocks import spread_sites, vecchia_blocks
 from gpsim.core.kernels.catalogue import Kernel
 from gpsim.core.kernels.covariance import Covariance
 from gpsim.core.likelihood.multistart import Multistart
-from gpsim.core.likelihood.single import LEAST_VARIANCE, Block, Likelihood, Process
+from gpsim.core.likelihood.single import LEAST_VARIANCE, Block, Likelihood, Setup
 from gpsim.core.numerics.arrays import Array, Surface, chunks
 from gpsim.core.prediction.conditioning import MOST_EXACT_SITES, Conditioned, condition
 from gpsim.core.prediction.exact import Mean
@@ -88,7 +88,7 @@ class Estimator:
             logs = self._pilot(search, standard)
             blocks = self._blocks(logs)
             logs = search.maximise_large(standard, logs, blocks)
-            found = Likelihood(search.process, standard, logs, blocks)
+            found = Likelihood(search.setup, standard, logs, blocks)
             value, variance = found.value, found.variance
         return Estimate(
             np.exp(logs[:dimensions]),
@@ -124,7 +124,7 @@ class Estimator:
                 starts = np.insert(starts, 0, warm, axis=1)
             logs[part] = search.best(standard[part], starts, 2e-3)
         _, _, coefficients, weights = search.solve(standard, logs)
-        constant = np.linalg.lstsq(search.process.basis, np.ones(len(self.sites)))[0]
+        constant = np.linalg.lstsq(search.setup.basis, np.ones(len(self.sites)))[0]
         correlation = Covariance(self.kernel, np.exp(logs[:, :dimensions]), np.ones(len(logs)))
         coefficients = coefficients * unit + centre * constant
         mean = Mean(correlation, self.sites, self.trend, coefficients, weights * unit)
@@ -148,26 +148,24 @@ class Estimator:
         known = noise is not None and not scale_noise
         if noise is not None and known:
             spread += np.median(noise.diagonal() if noise.ndim == 2 else noise)
-        size = abs(outputs.mean())
-        unit = (max(np.sqrt(spread), 1e-9 * size) if known or np.ptp(outputs) else size) or 1.0
+        level = abs(outputs.mean())
+        unit = (max(np.sqrt(spread), 1e-9 * level) if known or np.ptp(outputs) else level) or 1.0
         if noise is not None:
             ratios = (1e-6, 1 / LEAST_VARIANCE) if known else (1e-12, 1e6)
             noise = noise / unit**2 if known else noise
             bounds = np.column_stack([bounds, np.log(ratios)])
-        process = Process(self.kernel, self.sites, self.trend(self.sites), noise, not known)
-        return Multistart(process, bounds), unit
+        setup = Setup(self.kernel, self.sites, self.trend(self.sites), noise, not known)
+        return Multistart(setup, bounds), unit
 
     def _pilot(self, search: Multistart, outputs: Array) -> Array:
         """A start for a large design, from many ascents on a few of its sites.
 
         A thin sample misses fine detail, so shorter scales are candidates too.
         """
-        process, dimensions = search.process, self.sites.shape[1]
+        setup, dimensions = search.setup, self.sites.shape[1]
         chosen = spread_sites(self.sites, _PILOT_SITES)
-        few = Multistart(
-            replace(process.at(chosen), basis=np.ones((len(chosen), 1))), search.bounds
-        )
-        trendless = outputs - process.basis @ np.linalg.lstsq(process.basis, outputs)[0]
+        few = Multistart(replace(setup.at(chosen), basis=np.ones((len(chosen), 1))), search.bounds)
+        trendless = outputs - setup.basis @ np.linalg.lstsq(setup.basis, outputs)[0]
         sample = trendless[None, chosen]
         best = few.best(sample, few.starts(sample, 8, 8), 1e-2)[0]
         # Nor can an ascent leave the plateau where the pilot saw only noise, or no noise at all.
@@ -176,7 +174,7 @@ class Estimator:
         shorter = -np.log(2.5) * np.outer(np.arange(6), np.arange(len(best)) < dimensions)
         candidates = np.r_[best + shorter[:3], even + shorter].clip(*search.bounds)
         blocks = self._blocks(best)
-        values = [Likelihood(process, outputs, logs, blocks).value for logs in candidates]
+        values = [Likelihood(setup, outputs, logs, blocks).value for logs in candidates]
         return candidates[np.argmax(values)]
 
     def _blocks(self, logs: Array) -> list[Block] | None:

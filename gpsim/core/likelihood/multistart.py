@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gpsim.core.likelihood import batched
-from gpsim.core.likelihood.single import Block, Likelihood, Process
+from gpsim.core.likelihood.single import Block, Likelihood, Setup
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.core.numerics.bfgs import BFGS, advance
 from gpsim.core.numerics.simd import WIDTH, interleaved, plain
@@ -18,9 +18,9 @@ _TIE = 1e-5
 
 @dataclass(frozen=True)
 class Multistart:
-    """A process, and `bounds` (2, q) on its logs. Outputs are of order one, a row a data set."""
+    """Ascents within `bounds` (2, q) on the logs. Outputs are of order one, a row a data set."""
 
-    process: Process
+    setup: Setup
     bounds: Array
 
     def starts(self, outputs: Array, regions: int, each: int) -> Array:
@@ -60,7 +60,7 @@ class Multistart:
 
     def solve(self, outputs: Array, logs: Array) -> tuple[Array, Array, Array, Array]:
         """Log likelihoods and variances (B,), coefficients (B, p) and weights (B, n)."""
-        count, terms = self.process.basis.shape
+        count, terms = self.setup.basis.shape
         logs, groups = interleaved(logs), interleaved(outputs)
         out = np.empty((len(groups), 2 + terms + count, WIDTH))
         in_threads(
@@ -80,7 +80,7 @@ class Multistart:
         bfgs = BFGS.within(self.bounds, 1e-3, 1)
         bfgs.trial[0] = start.clip(*self.bounds)
         while True:
-            found = Likelihood(self.process, outputs, bfgs.trial[0], blocks)
+            found = Likelihood(self.setup, outputs, bfgs.trial[0], blocks)
             value, gradient = scale * found.value, scale * found.gradient()
             del found  # Its factors are large.
             if not advance(bfgs, 0, value, gradient):
@@ -88,21 +88,21 @@ class Multistart:
 
     def _grid(self, regions: int, each: int) -> Array:
         """Plausible logs (regions, each, q)."""
-        (count, dimensions), size = self.process.sites.shape, self.bounds.shape[1]
+        (count, dimensions), size = self.setup.sites.shape, self.bounds.shape[1]
         low = np.full(size, np.log(count ** (-1 / dimensions) / 3))
         high = np.full(size, np.log(2.0 + dimensions))
-        low[dimensions:], high[dimensions:] = (-9, 2) if self.process.free_scale else (-4, 3)
+        low[dimensions:], high[dimensions:] = (-9, 2) if self.setup.free_scale else (-4, 3)
         low, high = self.bounds if size == 1 else np.clip([low, high], *self.bounds)
         return low + _regions(regions, each, size) * (high - low)
 
     @cached_property
     def _workspace(self) -> Callable[[], batched.Workspace]:
-        return batched.Workspace.maker(self.process)
+        return batched.Workspace.maker(self.setup)
 
     @property
     def _cost(self) -> float:
         """Operations in one evaluation."""
-        count = len(self.process.sites)
+        count = len(self.setup.sites)
         return count**2 * (count / 2 + 30)
 
 
@@ -120,5 +120,5 @@ def _regions(regions: int, each: int, size: int) -> Array:
 
 def _first_best(values: Array) -> Array:
     """The first near the greatest along the last axis, so that rounding does not break ties."""
-    top = np.fmax.reduce(values, axis=-1, keepdims=True)
-    return (values >= top - _TIE).argmax(axis=-1)
+    greatest = np.fmax.reduce(values, axis=-1, keepdims=True)
+    return (values >= greatest - _TIE).argmax(axis=-1)

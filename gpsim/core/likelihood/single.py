@@ -25,7 +25,7 @@ type Block = tuple[Array, int]
 
 
 @dataclass(frozen=True)
-class Process:
+class Setup:
     """All that a likelihood depends on, but for the outputs and the parameters.
 
     Attributes
@@ -44,8 +44,8 @@ class Process:
     noise: Array | None = None
     free_scale: bool = True
 
-    def at(self, chosen: Array) -> "Process":
-        """The process at some of its sites."""
+    def at(self, chosen: Array) -> "Setup":
+        """The same at some of the sites."""
         noise = None if self.noise is None else self.noise[np.ix_(*[chosen] * self.noise.ndim)]
         return replace(self, sites=self.sites[chosen], basis=self.basis[chosen], noise=noise)
 
@@ -58,15 +58,15 @@ class Likelihood:
     """
 
     def __init__(
-        self, process: Process, outputs: Array, logs: Array, blocks: Sequence[Block] | None = None
+        self, setup: Setup, outputs: Array, logs: Array, blocks: Sequence[Block] | None = None
     ) -> None:
         count = len(outputs)
-        self._process, self._outputs, self._ratio = process, outputs, np.exp(logs[-1])
-        self._length_scale = np.exp(logs[: process.sites.shape[1]])
+        self._setup, self._outputs, self._ratio = setup, outputs, np.exp(logs[-1])
+        self._length_scale = np.exp(logs[: setup.sites.shape[1]])
         self._blocks = blocks or [(np.arange(count), 0)]
-        self._whiteners = [self._whitener(process.at(chosen)) for chosen, _ in self._blocks]
+        self._whiteners = [self._whitener(setup.at(chosen)) for chosen, _ in self._blocks]
 
-        columns, whitened, log_root = np.column_stack([process.basis, outputs]), [], 0.0
+        columns, whitened, log_root = np.column_stack([setup.basis, outputs]), [], 0.0
         for (chosen, given), whitener in zip(self._blocks, self._whiteners, strict=True):
             whitened.append(whitener[given:] @ columns[chosen])
             log_root -= np.log(whitener.diagonal()[given:]).sum()
@@ -74,17 +74,17 @@ class Likelihood:
         self._coefficients = np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
         self._misfit = ((white[:, -1] - white[:, :-1] @ self._coefficients) ** 2).sum()
         best = max(self._misfit / count, LEAST_VARIANCE)
-        self.variance = best if process.free_scale else 1 / self._ratio
+        self.variance = best if setup.free_scale else 1 / self._ratio
         spread = count * np.log(2 * np.pi * self.variance)
         self.value = -(spread + self._misfit / self.variance) / 2 - log_root
 
     def gradient(self) -> Array:
         """Each derivative is ½ Σᵢⱼ sensitivityᵢⱼ ∂Σᵢⱼ, summed here over the lower triangle."""
-        process, by_noise = self._process, np.zeros(())
-        residuals = (self._outputs - process.basis @ self._coefficients) / np.sqrt(self.variance)
+        setup, by_noise = self._setup, np.zeros(())
+        residuals = (self._outputs - setup.basis @ self._coefficients) / np.sqrt(self.variance)
         pulls = aligned_zeros(len(self._length_scale))
         for (chosen, given), whitener in zip(self._blocks, self._whiteners, strict=True):
-            part, size = process.at(chosen), len(chosen)
+            part, size = setup.at(chosen), len(chosen)
             lower = _sensitivity(whitener, whitener @ residuals[chosen], given)
             if part.noise is not None and part.noise.ndim == 2:
                 by_noise += (
@@ -95,13 +95,13 @@ class Likelihood:
             padded = np.zeros((size, -(-size // WIDTH), WIDTH))
             padded.reshape(size, -1)[:, :size] = lower
             scaled = plain(part.sites / self._length_scale)
-            fill_pulls(process.kernel.form, scaled, interleaved(scaled), padded, pulls)
-        if process.noise is None:
+            fill_pulls(setup.kernel.form, scaled, interleaved(scaled), padded, pulls)
+        if setup.noise is None:
             return pulls.sum(axis=1)
-        by_variance = 0 if process.free_scale else self._misfit / self.variance - len(residuals)
+        by_variance = 0 if setup.free_scale else self._misfit / self.variance - len(residuals)
         return np.r_[pulls.sum(axis=1), by_noise * self._ratio - by_variance / 2]
 
-    def _whitener(self, part: Process) -> Array:
+    def _whitener(self, part: Setup) -> Array:
         covariance = Covariance(part.kernel, self._length_scale[None], np.ones(1))
         noise = np.zeros(1) if part.noise is None else self._ratio * part.noise
         return inverted(cholesky(covariance.with_noise(part.sites, noise[None]))[0])

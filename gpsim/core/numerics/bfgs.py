@@ -1,7 +1,7 @@
 """A bounded quasi-Newton ascent that is fed one evaluation at a time.
 
-The caller owns the loop, so one vector evaluation can serve a different ascent in each lane. The
-method is BFGS with Powell's damping, in a box-shaped trust region.
+The caller owns the loop, so one vector evaluation can serve a different ascent in each SIMD lane.
+The method is BFGS with Powell's damping, in a box-shaped trust region.
 """
 
 from typing import NamedTuple

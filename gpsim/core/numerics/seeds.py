@@ -10,7 +10,7 @@ type Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 
 def seeded(rng: Seed) -> tuple[np.random.Generator, int]:
-    """A generator, and the whole number that gives the same one again when passed as `rng`."""
+    """A generator, and the integer that gives the same one again when passed as `rng`."""
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):

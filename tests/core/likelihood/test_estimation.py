@@ -8,7 +8,7 @@ from numba import config
 from gpsim.core.kernels.catalogue import Kernel
 from gpsim.core.likelihood import estimation
 from gpsim.core.likelihood.estimation import Estimator, default_bounds
-from gpsim.core.likelihood.single import Process
+from gpsim.core.likelihood.single import Setup
 from gpsim.core.trends import Monomials
 
 
@@ -25,11 +25,11 @@ def case(count=20, noisy=False, draws=40):
 def test_no_point_of_a_grid_is_likelier_than_the_fit(reference):
     estimator, observed, _ = case()
     found = estimator.fit(observed)
-    process = Process(estimator.kernel, estimator.sites, estimator.trend(estimator.sites))
-    own = reference.log_likelihood(process, observed, np.log(found.length_scale))
+    setup = Setup(estimator.kernel, estimator.sites, estimator.trend(estimator.sites))
+    own = reference.log_likelihood(setup, observed, np.log(found.length_scale))
     assert found.log_likelihood == pytest.approx(own)
     grid = product(np.linspace(-4, -0.7, 15), repeat=2)
-    assert own >= max(reference.log_likelihood(process, observed, np.array(at)) for at in grid)
+    assert own >= max(reference.log_likelihood(setup, observed, np.array(at)) for at in grid)
 
 
 @pytest.mark.parametrize("noisy", [False, True])

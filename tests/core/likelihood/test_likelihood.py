@@ -6,7 +6,7 @@ import pytest
 from gpsim.core.blocks import vecchia_blocks
 from gpsim.core.kernels.catalogue import KERNELS, Kernel
 from gpsim.core.likelihood.multistart import Multistart
-from gpsim.core.likelihood.single import Likelihood, Process
+from gpsim.core.likelihood.single import Likelihood, Setup
 from gpsim.core.trends import Monomials
 
 
@@ -14,27 +14,27 @@ def case(kernel, noise, count=23):
     rng = np.random.default_rng(0)
     sites, variances = rng.random((count, 2)), rng.uniform(0.02, 0.1, count)
     given = {"none": None, "common": np.diag(variances) + 0.02}.get(noise, variances)
-    process = Process(Kernel(kernel), sites, Monomials(2)(sites), given, noise in ("none", "free"))
+    setup = Setup(Kernel(kernel), sites, Monomials(2)(sites), given, noise in ("none", "free"))
     outputs = np.sin(7 * sites[:, 0]) * np.cos(5 * sites[:, 1]) + rng.normal(0, 0.2, count)
-    return process, outputs, np.log([0.15, 0.25] + [0.7] * (given is not None))
+    return setup, outputs, np.log([0.15, 0.25] + [0.7] * (given is not None))
 
 
 @pytest.mark.parametrize("noise", ["none", "known", "common", "free"])
 @pytest.mark.parametrize("kernel", KERNELS)
 class TestAgainstTheReference:
     def test_lapack(self, reference, kernel, noise):
-        process, outputs, logs = case(kernel, noise)
+        setup, outputs, logs = case(kernel, noise)
         expected, found = (
-            partial(reference.log_likelihood, process, outputs),
-            Likelihood(process, outputs, logs),
+            partial(reference.log_likelihood, setup, outputs),
+            Likelihood(setup, outputs, logs),
         )
         assert found.value == pytest.approx(expected(logs))
         np.testing.assert_allclose(found.gradient(), reference.differences(expected, logs), 1e-5)
 
     def test_lanes_give_its_value_and_stop_where_it_is_flat(self, reference, kernel, noise):
-        process, outputs, logs = case(kernel, noise)
-        expected = partial(reference.log_likelihood, process, outputs)
-        search = Multistart(process, logs + np.array([[-1.5], [0.5]]))
+        setup, outputs, logs = case(kernel, noise)
+        expected = partial(reference.log_likelihood, setup, outputs)
+        search = Multistart(setup, logs + np.array([[-1.5], [0.5]]))
         assert search.solve(outputs[None], logs[None])[0] == pytest.approx(expected(logs))
         top = search.best(outputs[None], logs[None, None], 1e-7)[0]
         uphill = (top + reference.differences(expected, top)).clip(*search.bounds)
@@ -45,23 +45,19 @@ class TestAgainstTheReference:
 
 
 def test_blocks_that_condition_on_everything_earlier_are_exact():
-    process, outputs, logs = case("matern52", "known")
+    setup, outputs, logs = case("matern52", "known")
     blocks = [(np.arange(9), 0), (np.arange(16), 9), (np.arange(23), 16)]
-    exact, found = Likelihood(process, outputs, logs), Likelihood(process, outputs, logs, blocks)
+    exact, found = Likelihood(setup, outputs, logs), Likelihood(setup, outputs, logs, blocks)
     assert found.value == pytest.approx(exact.value)
     np.testing.assert_allclose(found.gradient(), exact.gradient())
 
 
 def test_vecchia_blocks_order_every_site_once_and_have_the_right_gradient(reference):
-    process, outputs, logs = case("matern32", "known", 500)
-    blocks, seen = vecchia_blocks(process.sites), []
+    setup, outputs, logs = case("matern32", "known", 500)
+    blocks, seen = vecchia_blocks(setup.sites), []
     for chosen, given in blocks:
         assert set(chosen[:given]) <= set(seen)
         seen += list(chosen[given:])
     assert sorted(seen) == list(range(500))
-    expected = reference.differences(
-        lambda at: Likelihood(process, outputs, at, blocks).value, logs
-    )
-    np.testing.assert_allclose(
-        Likelihood(process, outputs, logs, blocks).gradient(), expected, 1e-5
-    )
+    expected = reference.differences(lambda at: Likelihood(setup, outputs, at, blocks).value, logs)
+    np.testing.assert_allclose(Likelihood(setup, outputs, logs, blocks).gradient(), expected, 1e-5)

@@ -1,4 +1,4 @@
-"""The estimates that the page shows and the command line writes."""
+"""The predictions that the page shows and the command line writes."""
 
 import warnings
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _DRAWS = 2000
 _FEWEST_DRAWS = 200
 
 
-def estimates(
+def predictions(
     fit: Fit, x: pd.DataFrame, shape: Mapping[str, str] | None, prob: float, rng: Seed
 ) -> xr.Dataset:
     """The fit's prediction or, given a shape, the summary of its draws that have that shape."""
@@ -56,7 +56,7 @@ class Response:
         # Rounded, so that a slice's point gives way to the site that it falls on.
         settings = settings[np.unique(space.points(settings).round(9), True, axis=0)[1]]
         x = space.frame(settings[np.lexsort(settings.T[::-1])])
-        return cls(fit, shape, slices, x, estimates(fit, x, shape, prob, rng))
+        return cls(fit, shape, slices, x, predictions(fit, x, shape, prob, rng))
 
     @property
     def curves(self) -> list[Curve]:
