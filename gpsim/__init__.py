@@ -1,4 +1,11 @@
-"""Kriging metamodels for expensive stochastic simulation, with intervals that cover."""
+"""Kriging metamodels for expensive stochastic simulation, with intervals that cover.
+
+Start with `help(gpsim.fit)`: it goes from runs to predictions, a plot, the next runs and a file.
+
+Runs come from `Runs`, `read_runs` or `simulate`. `fit`, or a model such as `StochasticKriging`,
+turns them into a `Fit`, which predicts. `suggest`, `bootstrap`, `sensitivity`, `write_report` and
+`plots` each take a fit; `minimize` runs a whole search; `simulators` has problems to try them on.
+"""
 
 import lazy_loader
 

@@ -23,7 +23,7 @@ from .models.metamodel import Metamodel as Metamodel
 from .models.model import Model as Model
 from .models.polynomial import Polynomial as Polynomial
 from .models.stochastic import StochasticKriging as StochasticKriging
-from .models.variogram import VariogramKriging as VariogramKriging
+from .models.variogram.model import VariogramKriging as VariogramKriging
 from .report import write_report as write_report
 from .resampling.bootstrap import bootstrap as bootstrap
 from .resampling.intervals import intervals as intervals

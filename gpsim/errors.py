@@ -50,16 +50,39 @@ class _WithFields(Exception):
 
 
 class DataError(_WithFields, ValueError):
-    """The runs, a file or an argument cannot be used. The message names the cause."""
+    """The runs, a file or an argument cannot be used. The message names the cause.
+
+    Attributes
+    ----------
+    options : dict
+        The arguments that the message names, each with the value that it suggests or None.
+
+    Examples
+    --------
+    >>> try:
+    ...     gpsim.Runs.from_arrays([1, 2, 3], [4, np.nan, 6])
+    ... except gpsim.DataError as error:
+    ...     print(error.options)
+    {'drop_missing': True}
+    """
 
 
 class ShapeError(DataError):
-    """Too few draws had the shape that was asked for.
+    """No draw had the shape that was asked for.
 
     Attributes
     ----------
     accepted, tried : int
         How many draws had the shape, of how many.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([1, 2, 3], [[1, 2, 3], [11, 12, 13], [21, 22, 23]])
+    >>> try:
+    ...     gpsim.bootstrap(gpsim.Polynomial(1).fit(runs), [2], shape="decreasing", max_tries=50)
+    ... except gpsim.ShapeError as error:
+    ...     print(error.accepted, error.tried)
+    0 50
     """
 
     accepted: int
@@ -67,7 +90,21 @@ class ShapeError(DataError):
 
 
 class FitWarning(_WithFields, UserWarning):
-    """A result was computed, but there is reason to doubt it."""
+    """A result was computed, but there is reason to doubt it.
+
+    Attributes
+    ----------
+    options : dict
+        As for `DataError`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     runs = gpsim.Runs.from_arrays([1, 2, 3], [4, np.nan, 6], drop_missing=True)
+    >>> caught[0].message
+    FitWarning("Dropped 1 of 3 runs that have no 'y'.")
+    """
 
 
 class ShapeWarning(FitWarning):
@@ -77,6 +114,16 @@ class ShapeWarning(FitWarning):
     ----------
     accepted, tried : int
         How many draws had the shape, of how many.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> runs = gpsim.Runs.from_arrays([1, 2, 3], [[1, 2, 3], [11, 12, 13], [21, 22, 23]])
+    >>> fit = gpsim.Polynomial(1).fit(runs)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     draws = gpsim.bootstrap(fit, [2], draws=100, shape="increasing", max_tries=50)
+    >>> caught[0].message.accepted, caught[0].message.tried
+    (50, 50)
     """
 
     accepted: int
@@ -90,6 +137,15 @@ class ExtrapolationWarning(FitWarning):
     ----------
     outside : int
         How many.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     found = gpsim.Polynomial(1).fit(runs).predict([25, 35, 45])
+    >>> caught[0].message.outside
+    2
     """
 
     outside: int

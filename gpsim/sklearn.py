@@ -38,6 +38,15 @@ class Regressor(RegressorMixin, BaseEstimator):
     ----------
     fit_ : Fit
         The gpsim fit, for intervals, draws and everything else.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from gpsim.sklearn import Regressor
+    >>> X = np.tile(np.linspace(0, 3, 10), 3)[:, None]
+    >>> y = np.sin(X[:, 0]) + np.repeat([-0.01, 0, 0.01], 10)
+    >>> cross_val_score(Regressor(), X, y, cv=3).round(2)
+    array([1., 1., 1.])
     """
 
     def __init__(self, model: Model | None = None, *, random_state: Any = None) -> None:
@@ -45,6 +54,29 @@ class Regressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit the model, and keep the result as `fit_`.
+
+        Parameters
+        ----------
+        X : (runs, features)
+        y : (runs,)
+
+        Returns
+        -------
+        Regressor
+            This one.
+
+        Raises
+        ------
+        ValueError
+            If scikit-learn refuses the data. A `DataError`, which is one, if gpsim does.
+
+        Examples
+        --------
+        >>> from gpsim.sklearn import Regressor
+        >>> Regressor(gpsim.Polynomial(1)).fit([[1], [1], [2], [2]], [1, 3, 5, 7]).fit_.runs
+        4 runs of 'y' at 2 sites (2 each); inputs 'x'
+        """
         model = StochasticKriging() if self.model is None else self.model
         if not isinstance(model, Model):
             raise DataError(f"model must be a gpsim model, such as gpsim.Kriging(); got {model!r}.")
@@ -56,7 +88,32 @@ class Regressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The expected response and, with `return_std`, the standard deviation of its error."""
+        """Estimate the expected response.
+
+        Parameters
+        ----------
+        X : (P, features)
+        return_std
+            Whether to give the standard deviation of the estimate's error too.
+
+        Returns
+        -------
+        (P,) array, or two of them
+
+        Raises
+        ------
+        NotFittedError
+            Before `fit`.
+        ValueError
+            If `X` has other features than were fitted.
+
+        Examples
+        --------
+        >>> from gpsim.sklearn import Regressor
+        >>> regressor = Regressor(gpsim.Polynomial(1)).fit([[1], [1], [2], [2]], [1, 3, 5, 7])
+        >>> regressor.predict([[1.5]]).round(2)
+        array([4.])
+        """
         check_is_fitted(self)
         found = self.fit_.predict(self._named(validate_data(self, X, dtype=float, reset=False)))
         estimate, sd = found["estimate"].to_numpy(), found["sd"].to_numpy()

@@ -11,7 +11,7 @@ import gpsim
 import gpsim.sklearn
 from gpsim.models.bayesian.fitted import BayesianFit
 from gpsim.models.kriging import KrigingFit
-from gpsim.models.variogram import VariogramFit
+from gpsim.models.variogram.fitted import VariogramFit
 
 HERE = Path(__file__).parent
 PACKAGES = sorted(p for p in (HERE.parent / "gpsim").glob("[a-z]*") if p.suffix in ("", ".py"))
@@ -40,20 +40,28 @@ def described(name, value):
         yield name + (call(value) if inspect.isfunction(value) else "")
         return
     yield name + ("" if issubclass(value, (Exception, *RETURNED_ONLY)) else call(value))
-    ours = [base for base in value.__mro__ if base.__module__.startswith("gpsim")]
-    members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}
-    for key in sorted(members):
-        member = getattr(value, key, None)
+    for key, member in members(value).items():
         inherited = value is not gpsim.Fit and key in dir(gpsim.Fit) + ["metamodel"]
-        if not key.startswith(("_", "set_")) and not (issubclass(value, gpsim.Fit) and inherited):
+        if not (issubclass(value, gpsim.Fit) and inherited):
             yield f"{name}.{key}" + (
                 call(member) if callable(member) and inspect.isroutine(member) else ""
             )
 
 
-def interface():
+def public_names():
     names = {f"{m.__name__}.{name}": getattr(m, name) for m in MODULES for name in m.__all__}
-    names |= {kind.__name__: kind for kind in RETURNED_ONLY[-3:]}
+    return names | {kind.__name__: kind for kind in RETURNED_ONLY[-3:]}
+
+
+def members(kind):
+    """What gpsim's own classes give it, less what scikit-learn adds to a subclass."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("gpsim")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return {n: getattr(kind, n, None) for n in sorted(names) if not n.startswith(("_", "set_"))}
+
+
+def interface():
+    names = public_names()
     return [line for name in sorted(names) for line in described(name, names[name])]
 
 

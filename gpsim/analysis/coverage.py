@@ -59,12 +59,20 @@ def coverage(
         The sites, or their number for a fresh Latin hypercube each time.
     replications
         As for `simulate`.
+    macro_replications
+        How often to repeat the experiment.
     points
         Where to score, or their number for a fresh Latin hypercube within the sites' range.
+    prob
+        The probability of each interval.
     of
         Score against the expected response, or against one new run at each point.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
     executor
         As for `simulate`. Prefer processes: on threads, the methods take turns.
+    progress
+        Whether to show a bar, on a terminal or in a notebook.
 
     Returns
     -------
@@ -73,6 +81,27 @@ def coverage(
         `failure` and `warning` hold what a method raised or warned of, and are otherwise empty.
         A failure leaves NaN scores, and one `FitWarning` a method gives the counts. Any scalar
         variable that a function adds to its Dataset is kept under its name.
+
+    Raises
+    ------
+    DataError
+        If `problem` is not a `Problem`, a method is neither a model nor a function, or the truth is
+        not finite. What a method raises is recorded instead.
+
+    References
+    ----------
+    Kleijnen and van Beers (2009), *Monotonicity-preserving bootstrapped kriging metamodels for
+    expensive simulations*, whose experiment this generalises.
+
+    Examples
+    --------
+    A straight line seldom covers a curved truth:
+
+    >>> methods = {"line": gpsim.Polynomial(1), "quartic": gpsim.Polynomial(4)}
+    >>> scores = gpsim.coverage(gpsim.simulators.quartic(), methods, design=np.linspace(0, 10, 11),
+    ...                         replications=5, macro_replications=20, rng=0)
+    >>> (scores.coverage.mean("macro_replication") > 0.7).to_series().to_dict()
+    {'line': False, 'quartic': True}
     """
     if not isinstance(problem, Problem):
         raise DataError(f"problem must be a gpsim.simulators.Problem; got {problem!r}.")

@@ -29,22 +29,44 @@ def sensitivity(
     draws: int = 400,
     rng: Seed = None,
 ) -> xr.Dataset:
-    """The share of the expected response's variance that each input accounts for.
+    """The share of the expected response's variance that each input accounts for: Sobol indices.
 
-    The inputs are taken as independent and uniform over the sites' range, or over their
-    integers or levels. The first-order index is the share of an input alone; the total index adds
-    its interactions. Each path drawn from the fit has its own indices, and the intervals hold
-    their spread and the error of integration. The noise of single runs plays no part.
+    The inputs are taken as independent and uniform over the sites' range, or over their integers or
+    levels. The first-order index is the share of an input alone; the total index adds its
+    interactions. Each path drawn from the fit has its own indices, and the intervals hold their
+    spread and the error of integration. The noise of single runs plays no part.
 
     Parameters
     ----------
+    fit
+        Of any model.
     bounds
         Another (low, high) for any of the numeric inputs.
+    prob
+        The probability of each interval.
+    draws
+        How many paths.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
 
     Returns
     -------
     Dataset over `order` ("first", "total") and `input`
         `estimate` (the median), `sd`, `lower` and `upper`. Constant inputs are left out.
+
+    Raises
+    ------
+    DataError
+        If `bounds` names an input that is unknown, constant or categorical.
+
+    Examples
+    --------
+    Twice the slope is four times the variance:
+
+    >>> x = pd.DataFrame({"a": [0.0, 0, 1, 1], "b": [0.0, 1, 0, 1]})
+    >>> fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, 2 * x.a + x.b))
+    >>> gpsim.sensitivity(fit, rng=0).estimate.sel(order="total").round(1).to_series().to_dict()
+    {'a': 0.8, 'b': 0.2}
     """
     check_fit(fit)
     check_prob(prob)

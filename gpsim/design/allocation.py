@@ -37,6 +37,8 @@ def allocate(
 
     Parameters
     ----------
+    fit
+        Of the runs so far.
     budget
         The number of further runs.
     candidates
@@ -53,6 +55,26 @@ def allocate(
     DataFrame
         A row for each distinct candidate, in the order given: the inputs, and `replications`,
         which may be 0 and sum to `budget`. If an input has that name, it is `replications_`.
+
+    Raises
+    ------
+    DataError
+        If there are too many candidates, or the fit has no noise and fewer new candidates than the
+        budget.
+
+    References
+    ----------
+    Ankenman, Nelson and Staum (2008), *Stochastic kriging for simulation metamodeling*, section
+    3.3.
+
+    Examples
+    --------
+    The noisiest site gets most:
+
+    >>> runs = gpsim.Runs.from_summary([1, 2, 3], mean=[10, 20, 25], variance=[1, 9, 1], count=5)
+    >>> plan = gpsim.allocate(gpsim.StochasticKriging(noise="sample").fit(runs), 100)
+    >>> plan["x"][plan["replications"].idxmax()].item(), plan["replications"].sum().item()
+    (2, 100)
     """
     check_fit(fit)
     check_count("budget", budget)

@@ -31,17 +31,50 @@ def expected_improvement(
     draws: int = DRAWS,
     rng: Seed = None,
 ) -> xr.DataArray:
-    """By how much the response is expected to beat the best site's, over `point`.
+    """By how much the response is expected to beat the best site's.
 
-    The response is taken as normal about the fit's estimate (Jones, Schonlau and Welch, 1998).
-    The best site is the one with the best estimate, which for `Kriging` is its observed mean.
+    The response is taken as normal about the fit's estimate. The best site is the one with the best
+    estimate, which for `Kriging` is its observed mean.
 
     Parameters
     ----------
+    fit
+        Of the runs so far.
+    x
+        Where to answer: an array, a mapping or a DataFrame of inputs.
     variance
         "classic" is the fit's own. The others allow for the error in a plug-in fit's parameters,
         by `draws` refits: "bootstrap" is the mean squared error of `parametric_bootstrap`, and
         "conditional" the variance of `conditional_simulation`.
+    goal
+        Whether lower or higher is better.
+    draws, rng
+        The number of those refits, and their seed.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `point`, in the output's units.
+
+    Raises
+    ------
+    DataError
+        If `variance` is not "classic", and the fit is not an exact one of `Kriging` or
+        `StochasticKriging`.
+
+    References
+    ----------
+    Jones, Schonlau and Welch (1998), equation (15).
+
+    Mehdad, *Bootstrapping and conditional simulation in kriging: better confidence interval and
+    optimization?*
+
+    Examples
+    --------
+    >>> x = np.array([0.0, 1, 2, 3, 4, 5])
+    >>> fit = gpsim.Kriging().fit(gpsim.Runs.from_arrays(x, (x - 2.5) ** 2))
+    >>> gpsim.expected_improvement(fit, [0.5, 2.5]).values.round(2)
+    array([0.  , 0.25])
     """
     check_fit(fit)
     check_choice("variance", variance, VARIANCES)

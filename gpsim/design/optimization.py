@@ -40,12 +40,22 @@ class Optimum:
     estimate, lower, upper : float
         The expected response there, and an interval that holds it with probability `prob`. All
         three are the result of the best run if the simulator is deterministic.
+    prob : float
+        As given to `minimize`.
     noisy : bool
         Whether the simulator was treated as random.
     fit : Fit
         The metamodel of all the runs.
     history : DataFrame
         A row a run, in order: `batch`, the inputs, and the output `y`, NaN if the run failed.
+
+    Examples
+    --------
+    >>> def cost(inputs, rng):
+    ...     return (inputs["n"] - 3) ** 2
+    >>> best = gpsim.minimize(cost, {"n": range(6)}, budget=6, noisy=False, rng=0)
+    >>> best.setting, best.estimate, len(best.history)
+    ({'n': 3}, 0.0, 6)
     """
 
     setting: dict[str, Any]
@@ -107,6 +117,8 @@ def minimize(
         By input. A pair such as (0, 1) or [0, 1] is every real number in between. A `range` is
         integers. A list of labels is categorical. Any other list or set of numbers is just
         those, and a single value is held fixed.
+    budget
+        The most runs to make.
     noisy
         Whether two runs at one setting differ. By default a few repeated runs find that out.
     initial
@@ -120,8 +132,36 @@ def minimize(
         and `gpsim.fit` chooses the best setting of a noisy simulator and gives its interval.
     variance
         As for `expected_improvement`. Only a deterministic simulator can have another.
+    prob
+        The probability of the interval at the best setting.
+    rng
+        A seed or a NumPy Generator, for the search and for every run.
     executor, journal
         As for `simulate`. The same call with the same journal resumes where it stopped.
+
+    Returns
+    -------
+    Optimum
+
+    Raises
+    ------
+    DataError
+        If the bounds leave nothing to choose, the budget is too small for the first design, or
+        nearly all of that design fails.
+
+    References
+    ----------
+    Jones, Schonlau and Welch (1998), for EGO.
+
+    Frazier, Powell and Dayanik (2009), for the knowledge gradient.
+
+    Examples
+    --------
+    >>> def cost(inputs, rng):
+    ...     return (inputs["x"] - 0.3) ** 2
+    >>> best = gpsim.minimize(cost, {"x": (0, 1)}, budget=10, noisy=False, rng=0)
+    >>> round(best.setting["x"], 1)
+    0.3
     """
     region = Region.stated(bounds)
     check_count("budget", budget)

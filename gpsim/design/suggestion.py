@@ -48,6 +48,8 @@ def suggest(
 
     Parameters
     ----------
+    fit
+        Of the runs so far.
     budget
         The number of further runs.
     goal
@@ -57,15 +59,42 @@ def suggest(
     bounds
         By input, as for `minimize`. Inputs left out keep the range or the labels of the runs.
         An integer input stays an integer.
+    level
+        The value to be crossed, for "contour" only.
     noisy
         Whether two runs at one setting differ. By default they do if replicated runs show it or
         the model was given their variance.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
 
     Returns
     -------
     DataFrame
         A row a setting: the inputs, and `replications`, which sum to `budget`. If an input has
         that name, it is `replications_`.
+
+    Raises
+    ------
+    DataError
+        If `level` does not go with the goal, `bounds` do not suit the inputs, or a deterministic
+        simulator has fewer untried settings than the budget.
+
+    References
+    ----------
+    Ankenman, Nelson and Staum (2008), *Stochastic kriging for simulation metamodeling*, for the
+    integrated mean squared error.
+
+    Frazier, Powell and Dayanik (2009), for the knowledge gradient.
+
+    Jones, Schonlau and Welch (1998), for expected improvement.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + [-0.1, 0, 0.1])
+    >>> plan = gpsim.suggest(gpsim.StochasticKriging().fit(runs), 20, goal="maximize", rng=0)
+    >>> plan["replications"].sum().item(), plan["x"].between(0.5, 2.5).all().item()
+    (20, True)
     """
     check_fit(fit)
     check_count("budget", budget)

@@ -54,6 +54,8 @@ def simulate(
     replications
         The runs at each setting: one count, or a count a row. Leave it out if the design has a
         column "replications", as the tables from `suggest` and `allocate` do.
+    rng
+        A seed or a NumPy Generator, from which every run's stream is derived.
     executor
         Any `concurrent.futures.Executor`, or a Dask `Client`.
     journal
@@ -68,6 +70,24 @@ def simulate(
         The output's name: by default y, or that of `extend`.
     progress
         Whether to show a bar, on a terminal or in a notebook.
+
+    Returns
+    -------
+    Runs
+        Those that succeeded, with any of `extend`.
+
+    Raises
+    ------
+    DataError
+        If the design asks for no runs or does not match `extend`, if the journal belongs to another
+        experiment, or if every run fails.
+
+    Examples
+    --------
+    >>> def service(inputs, rng):
+    ...     return rng.exponential(1 / inputs["rate"], 100).mean()
+    >>> gpsim.simulate(service, {"rate": [1, 2, 4]}, replications=5, rng=0, output="time")
+    15 runs of 'time' at 3 sites (5 each); inputs 'rate'
     """
     if extend is not None and not isinstance(extend, Runs):
         raise DataError(f"extend must be the gpsim.Runs so far; got {type(extend).__name__}.")

@@ -41,6 +41,8 @@ def read_runs(
 
     Parameters
     ----------
+    path
+        The file. Its kind is told from its content.
     inputs, output
         Column names, needed unless the file makes them certain. For a column a replication,
         `output` is their common name ("wait" for wait_1, wait_2, ...) or a list of them.
@@ -58,6 +60,24 @@ def read_runs(
         "." or ",", where the file leaves open what 1,234 or 1.234 means.
     encoding
         For text that is not in a Unicode encoding or Windows-1252.
+
+    Returns
+    -------
+    Runs
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read, leaves a column's role open, or holds values that cannot be
+        used. The message names the rows, or the argument that would settle it.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"load": [0.2, 0.5], "wait_1": [0.2, 0.9], "wait_2": [0.3, 1.2]})
+    >>> table.to_csv("runs.csv", index=False)
+    >>> gpsim.read_runs("runs.csv", inputs=["load"], output="wait")
+    4 runs of 'wait' at 2 sites (2 each); inputs 'load'
+    Note: Read 'wait_1', 'wait_2' as replications.
     """
     names = None if inputs is None else _names("inputs", inputs)
     results = [] if output is None else _names("output", output)

@@ -24,8 +24,8 @@ from gpsim.shapes.check import Shape, Where
 class Fit:
     """A fitted metamodel, in the user's own units and names.
 
-    Wherever a call takes `x`, that is an array, a mapping or a DataFrame, and named inputs are
-    matched by name.
+    `gpsim.fit`, a model's `fit` and `gpsim.load` return one. Wherever a call takes `x`, named
+    inputs are matched by name, and points outside the sites' range give an `ExtrapolationWarning`.
 
     Attributes
     ----------
@@ -35,6 +35,15 @@ class Fit:
         Choices that were made on the way.
     warnings : tuple of str
         Reasons to doubt the fit. Each was also issued as a `FitWarning`.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> fit = gpsim.Polynomial(1).fit(runs)
+    >>> fit.model, fit.runs.output, fit.warnings
+    (Polynomial(degree=1), 'y', ())
+    >>> fit.parameters["residual_variance"].round(2).item()
+    1.5
     """
 
     metamodel: Metamodel
@@ -54,10 +63,34 @@ class Fit:
     def predict(
         self, x: Points, *, prob: float = 0.9, of: Literal["mean", "run"] = "mean"
     ) -> xr.Dataset:
-        """`estimate`, `sd`, `lower` and `upper` over `point`.
+        """Estimate the response, with an interval.
 
-        The interval holds, with probability `prob`, the expected response (`of="mean"`) or the
-        result of one new run (`of="run"`).
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+        prob
+            The probability of each interval.
+        of
+            What the interval is to hold: the expected response, or the result of one new run.
+
+        Returns
+        -------
+        xarray.Dataset
+            `estimate`, `sd`, `lower` and `upper` over `point`, with the inputs as coordinates.
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input, or has a value that the input cannot take.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+        >>> gpsim.Polynomial(1).fit(runs).predict([20]).to_dataframe().round(2)
+               estimate   sd  lower  upper   x
+        point
+        0           4.0  0.5   2.93   5.07  20
         """
         check_prob(prob)
         check_choice("of", of, ("mean", "run"))
@@ -79,9 +112,39 @@ class Fit:
         max_tries: int | None = None,
         rng: Seed = None,
     ) -> xr.Dataset:
-        """Joint paths of the expected response, as `response(chain, draw, point)`.
+        """Draw joint paths of the expected response.
 
-        `shape`, `shape_at` and `max_tries` keep the paths of one shape, as in `gpsim.bootstrap`.
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+        draws
+            How many paths.
+        shape, shape_at, max_tries
+            Keep only the paths of one shape, as in `gpsim.bootstrap`.
+        rng
+            A seed or a NumPy Generator, to make the result repeat.
+
+        Returns
+        -------
+        xarray.Dataset
+            `response(chain, draw, point)`, for `gpsim.intervals`, the plots or ArviZ.
+
+        Raises
+        ------
+        DataError
+            If `x` does not suit the inputs, or has over 5,000 distinct points.
+        ShapeError
+            If no path had the shape.
+
+        Examples
+        --------
+        The chance that the response is higher at 25 than at 15:
+
+        >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+        >>> paths = gpsim.Polynomial(1).fit(runs).sample([15, 25], rng=0).response
+        >>> (paths.sel(point=1) > paths.sel(point=0)).mean().item() > 0.95
+        True
         """
         return draw(
             self.metamodel,
@@ -96,7 +159,29 @@ class Fit:
         )
 
     def gradient(self, x: Points) -> xr.DataArray:
-        """The estimate's slope along each numeric input that was varied, over `point`, `input`."""
+        """The estimate's slope along each numeric input that was varied.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `point` and `input`, in the output's units for one of the input's.
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input, or has a value that the input cannot take.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+        >>> gpsim.Polynomial(1).fit(runs).gradient([25]).values.round(3)
+        array([[0.2]])
+        """
         space = self.metamodel.space
         settings, numeric = space.settings(x), space.numeric_columns
         points = space.points(settings)
@@ -109,7 +194,30 @@ class Fit:
         return xr.DataArray(values, coords, ("point", "input"), "gradient")
 
     def noise(self, x: Points) -> xr.DataArray:
-        """The variance of one run, over `point`."""
+        """The variance of one run.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `point`.
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input, or has a value that the input cannot take.
+
+        Examples
+        --------
+        >>> x = np.linspace(0, 3, 7)
+        >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + [-0.1, 0, 0.1])
+        >>> gpsim.StochasticKriging(noise="constant").fit(runs).noise([1.2]).values.round(3)
+        array([0.01])
+        """
         settings = self.metamodel.space.settings(x)
         points = self.metamodel.space.points(settings)
         values = np.concatenate(
@@ -120,10 +228,30 @@ class Fit:
         )
 
     def loo(self, *, prob: float = 0.9) -> xr.Dataset:
-        """Each site's mean, predicted from the other sites.
+        """Leave each site out in turn, and predict its mean from the others.
 
-        Over `site`: `observed`; `estimate`, `sd`, `lower` and `upper` for that observed mean,
-        its noise included; and `residual`, which is standard normal where the model is right.
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `site`: `observed`; `estimate`, `sd`, `lower` and `upper` for that observed mean,
+            its noise included; and `residual`, which is standard normal where the model is right.
+
+        Raises
+        ------
+        DataError
+            If the model needs a new fit for each site, and there are too many for that.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [4, 6], [5, 7]])
+        >>> left_out = gpsim.Polynomial(1).fit(runs).loo()
+        >>> left_out.observed.values, left_out.estimate.values.round(2)
+        (array([2., 5., 6.]), array([4., 4., 8.]))
         """
         check_prob(prob)
         summary, residual = self.metamodel.leave_one_out(prob)
@@ -132,7 +260,27 @@ class Fit:
         return result.assign(observed=("site", self.runs.mean.copy()), residual=("site", residual))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the fit and its runs to one netCDF file, which `gpsim.load` reads."""
+        """Write the fit and its runs to one netCDF file, which `gpsim.load` reads.
+
+        Parameters
+        ----------
+        path
+            A file already there is replaced, once the new one is complete.
+
+        Raises
+        ------
+        DataError
+            If `path` is a folder, or the estimates of a model of your own are not numbers.
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+        >>> gpsim.Polynomial(1).fit(runs).save("model.nc")
+        >>> gpsim.load("model.nc").model
+        Polynomial(degree=1)
+        """
         storage.save(self.metamodel, self.notes, self.warnings, path)
 
     @property

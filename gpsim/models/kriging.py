@@ -162,15 +162,50 @@ class KrigingMetamodel(Metamodel):
 
 
 class KrigingFit(Fit):
-    """A fit of `Kriging` or `StochasticKriging`, which also shows what refits find."""
+    """A fit of `Kriging` or `StochasticKriging`, which also shows what refits find.
+
+    It answers all that a `Fit` does.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x))
+    >>> gpsim.Kriging().fit(runs).length_scales([runs.mean]).dims
+    ('draw', 'input')
+    """
 
     metamodel: KrigingMetamodel
 
     def length_scales(self, means: ArrayLike) -> xr.DataArray:
-        """The length scales that a refit finds for other site means, over `draw` and `input`.
+        """The length scales that a refit finds for other site means.
 
-        `means` is (draws, sites), in the order of `runs.sites`. These are the refits behind the
-        resampling functions, so they show how well the design fixes the kernel.
+        These are the refits behind the resampling functions, so they show how well the design fixes
+        the kernel.
+
+        Parameters
+        ----------
+        means : (draws, sites)
+            In the order of `runs.sites`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `draw` and `input`, in each input's units.
+
+        Raises
+        ------
+        DataError
+            If `means` has another shape or is not finite, or if the fit is approximate.
+
+        Examples
+        --------
+        A faster wave has a shorter length scale:
+
+        >>> x = np.linspace(0, 3, 7)
+        >>> runs = gpsim.Runs.from_arrays(x, np.sin(x))
+        >>> slow, fast = gpsim.Kriging().fit(runs).length_scales([np.sin(x), np.sin(3 * x)])
+        >>> (fast < slow).item()
+        True
         """
         sites = len(self.runs.count)
         try:
@@ -207,6 +242,24 @@ class Kriging(Model):
         runs from about a quarter of the gap between sites to 20. Equal bounds fix the scale.
     approximate
         Use the approximation that takes over past 2,000 sites, however few there are.
+
+    Raises
+    ------
+    DataError
+        If a setting is not one of those above.
+
+    References
+    ----------
+    Mehdad, *Bootstrapping and conditional simulation in kriging: better confidence interval and
+    optimization?* Its classic kriging is this model.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x))
+    >>> found = gpsim.Kriging().fit(runs).predict([1.0, 1.25])
+    >>> found.estimate.values.round(2), np.sin([1.0, 1.25]).round(2)
+    (array([0.84, 0.95]), array([0.84, 0.95]))
     """
 
     kernel: str = "gaussian"

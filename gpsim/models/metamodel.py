@@ -68,15 +68,42 @@ class Metamodel(ABC):
 
     @abstractmethod
     def moments(self, points: Array) -> tuple[Array, Array]:
-        """The estimate and its mean squared error, each (P,)."""
+        """The estimate of the expected response, and its mean squared error.
+
+        Parameters
+        ----------
+        points : (P, columns)
+
+        Returns
+        -------
+        estimate, error : (P,)
+        """
 
     @abstractmethod
     def covariance(self, a: Array, b: Array) -> Array:
-        """The covariance (P, Q) of the estimate's errors at two sets of points."""
+        """The covariance of the estimate's errors at two sets of points.
+
+        Parameters
+        ----------
+        a, b : (P, columns) and (Q, columns)
+
+        Returns
+        -------
+        covariance : (P, Q)
+        """
 
     @abstractmethod
     def noise(self, points: Array) -> Array:
-        """The variance of one run (P,)."""
+        """The variance of one run.
+
+        Parameters
+        ----------
+        points : (P, columns)
+
+        Returns
+        -------
+        variance : (P,)
+        """
 
     @property
     def noise_is_given(self) -> bool:
@@ -84,28 +111,86 @@ class Metamodel(ABC):
         return False
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
-        """Estimate, sd, lower and upper (4, P), of the expected response or of one new run."""
+        """The numbers behind `Fit.predict`.
+
+        Parameters
+        ----------
+        points : (P, columns)
+        prob
+            The probability of each interval.
+        of_run
+            Whether the intervals are for one new run, and not for the expected response.
+
+        Returns
+        -------
+        summary : (4, P)
+            The estimate, sd, lower and upper.
+        """
         mean, error = self.moments(points)
         return normal_summary(mean, error + self.noise(points) if of_run else error, prob)
 
     def sampler(self, points: Array) -> Sampler:
-        """A function (draws, rng) → joint draws (draws, P) of the response at distinct points."""
+        """The means to draw joint paths of the expected response.
+
+        Parameters
+        ----------
+        points : (P, columns)
+            No two are the same.
+
+        Returns
+        -------
+        function (draws, rng) → (draws, P)
+        """
         mean, root = self.moments(points)[0], square_root(self.covariance(points, points))
         return lambda draws, rng: mean + rng.standard_normal((draws, len(mean))) @ root.T
 
     def gradient(self, points: Array) -> Array:
-        """The estimate's slopes (P, columns). By default, central differences."""
+        """The estimate's slopes in the unit cube. By default, central differences.
+
+        Parameters
+        ----------
+        points : (P, columns)
+
+        Returns
+        -------
+        slopes : (P, columns)
+        """
         return slopes(lambda at: self.moments(at)[0], points)
 
     def refit(self, means: Array) -> Surface:
-        """A function points → (B, P): the responses estimated afresh from site means (B, n)."""
+        """Estimate the response afresh from other site means. By default, one fit after another.
+
+        Parameters
+        ----------
+        means : (B, n)
+            A row for each refit.
+
+        Returns
+        -------
+        function points → (B, P)
+
+        Raises
+        ------
+        DataError
+            If this fit is too large to refit, or is of a kind that cannot be.
+        """
         refits = [self._afresh(with_means(self.runs, row)) for row in means]
         return lambda points: np.array([each.moments(points)[0] for each in refits])
 
     def leave_one_out(self, prob: float) -> tuple[Array, Array]:
-        """The `summary` (4, n) of each site mean given the others, and its normal score (n,).
+        """Each site's mean given the others. By default, from a new fit without each site.
 
-        By default, from a new fit without each site.
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        summary : (4, n)
+            As from `summary`, with the noise of the site's mean included.
+        residual : (n,)
+            The observed mean's normal score.
         """
         runs, moments = self.runs, []
         for site, count in enumerate(runs.count):

@@ -161,6 +161,17 @@ class Polynomial(Model):
     degree
         Every product of up to this many inputs is a term. There can be 1,000 terms, and 20
         million sites × terms. The coefficients are for inputs scaled to run from −0.5 to 0.5.
+
+    Raises
+    ------
+    DataError
+        If `degree` is not an integer from 0 up.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [[-1, 1], [0, 2], [3, 5], [8, 10]])
+    >>> gpsim.Polynomial(2).fit(runs).predict([2.5]).estimate.round(2).item()
+    6.25
     """
 
     degree: int = 2

@@ -46,11 +46,12 @@ class StochasticMetamodel(KrigingMetamodel):
 class StochasticKriging(Kriging):
     """Kriging that allows for each site mean's noise, with the likeliest parameters plugged in.
 
-    Runs that are paired under common random numbers get a full noise covariance. The other
-    parameters are those of `Kriging`.
+    Runs that are paired under common random numbers get a full noise covariance.
 
     Parameters
     ----------
+    kernel, trend, kernel_power, length_scale_bounds, approximate
+        As for `Kriging`.
     noise
         Where the variance of one run comes from. "smoothed": a Gaussian process on the log
         sample variances. "sample": each site's own sample variance, and the smoothed surface
@@ -58,6 +59,26 @@ class StochasticKriging(Kriging):
         variance for all sites. Or known variances: a number, a value for each row of
         `runs.sites`, or a function of an array of settings (P, inputs). With no replications
         to learn from, one constant variance is estimated by maximum likelihood.
+
+    Raises
+    ------
+    DataError
+        If a setting is unknown, or a known variance is negative or not finite.
+
+    References
+    ----------
+    Ankenman, Nelson and Staum (2008), *Stochastic kriging for simulation metamodeling*, equations
+    (16) to (19).
+
+    Examples
+    --------
+    The estimate at a site is uncertain too, since its mean is noisy:
+
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + [-0.1, 0, 0.1])
+    >>> found = gpsim.StochasticKriging().fit(runs).predict([1.5])
+    >>> found.estimate.round(1).item(), found.sd.item() > 0.01
+    (1.0, True)
     """
 
     noise: str | float | Sequence[float] | Callable[[Array], ArrayLike] = "smoothed"

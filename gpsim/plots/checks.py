@@ -28,7 +28,27 @@ def noise(
 ) -> Figure:
     """The standard deviation of one run: as fitted, and as seen at the sites on each slice.
 
-    `along` and `at` are as for `band`.
+    Parameters
+    ----------
+    fit
+        Of any model.
+    along, at, ax
+        As for `band`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        If `along` or `at` names no input.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> gpsim.plots.noise(gpsim.Polynomial(1).fit(runs)).axes[0].get_ylabel()
+    'sd of one run of y'
     """
     runs, slices = fit.runs, Slices.through(fit.runs, at)
     inputs = list(slices.varied.values()) if along is None else [slices.input(along)]
@@ -49,7 +69,33 @@ def noise(
 
 
 def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
-    """Each site's mean against its prediction from the other sites, with the misses marked."""
+    """Each site's mean against its prediction from the other sites, with the misses marked.
+
+    Parameters
+    ----------
+    fit
+        Of any model.
+    prob
+        The probability of each interval.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        As `Fit.loo` does.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> (panel,) = gpsim.plots.loo(gpsim.Polynomial(1).fit(runs)).axes
+    >>> panel.get_legend_handles_labels()[1][0]
+    '3 inside the 90% interval'
+    """
     left_out = fit.loo(prob=prob)
     missed = (left_out.observed < left_out.lower) | (left_out.observed > left_out.upper)
     figure, (panel,) = panels(ax)
@@ -68,7 +114,31 @@ def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
 
 
 def variogram(fit: Fit, *, ax: Panels = None) -> Figure:
-    """The empirical and fitted variograms of a `VariogramKriging` fit. Areas count the pairs."""
+    """The empirical and fitted variograms. A dot's area counts its pairs of sites.
+
+    Parameters
+    ----------
+    fit
+        Of `VariogramKriging`.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        If the fit has no variogram.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [0, 1, 2, 3])
+    >>> fit = gpsim.VariogramKriging(nugget=0).fit(runs)
+    >>> gpsim.plots.variogram(fit).axes[0].get_xlabel()
+    'lag in x'
+    """
     found = getattr(fit, "variogram", None)
     if found is None:
         raise DataError(

@@ -40,6 +40,26 @@ def band(
         The input on the horizontal axis. By default a fit gets a panel for each varied input.
     at
         Values for the other inputs. For a fit, the default is those of a central site.
+    prob
+        The probability of the band.
+    ax
+        Where to draw: one `Axes` for each panel. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        If `along` or `at` names no input, or `source` is none of those above.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> figure = gpsim.plots.band(gpsim.Polynomial(1).fit(runs))
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('x', 'y')
     """
     if isinstance(source, Fit):
         slices = Slices.through(source.runs, at)
@@ -59,7 +79,32 @@ def compare(
     prob: float = 0.9,
     ax: Panels = None,
 ) -> Figure:
-    """Methods side by side on one scale: a `band` for each label's fit, draws or intervals."""
+    """Methods side by side on one scale: a `band` for each.
+
+    Parameters
+    ----------
+    sources
+        From a panel's title to a fit, draws or intervals.
+    runs, truth, along, at, prob, ax
+        As for `band`, but all panels are along one input.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        If `sources` is not such a mapping, or several inputs vary and `along` is not given.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + [-0.1, 0, 0.1])
+    >>> fits = {"line": gpsim.Polynomial(1).fit(runs), "parabola": gpsim.Polynomial(2).fit(runs)}
+    >>> [panel.get_title() for panel in gpsim.plots.compare(fits).axes]
+    ['line', 'parabola']
+    """
     if not isinstance(sources, Mapping) or not sources:
         raise DataError('Give a label for each fit or set of draws, as in {"classic": fit}.')
     if fits := [source for source in sources.values() if isinstance(source, Fit)]:
@@ -106,7 +151,35 @@ def contour(
 ) -> Figure:
     """A map of the estimate, or of its standard deviation, with the sites seen from above.
 
-    `along` names two numeric inputs, by default the first two. `at` is as for `band`.
+    Parameters
+    ----------
+    fit
+        Of any model.
+    along
+        Two numeric inputs, by default the first two.
+    at
+        Values for the other inputs, as for `band`.
+    of
+        What the colours show.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    DataError
+        If there are not two numeric inputs that vary.
+
+    Examples
+    --------
+    >>> x = pd.DataFrame({"a": [0.0, 0, 1, 1], "b": [0.0, 1, 0, 1]})
+    >>> fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, [0, 1, 2, 4]))
+    >>> panel, colour_bar = gpsim.plots.contour(fit).axes
+    >>> panel.get_xlabel(), panel.get_ylabel(), colour_bar.get_ylabel()
+    ('a', 'b', 'y')
     """
     check_choice("of", of, ("estimate", "sd"))
     slices = Slices.through(fit.runs, at)

@@ -44,8 +44,32 @@ def write_report(
 
     Parameters
     ----------
+    fit
+        Of any model.
+    path
+        The file to write.
     shape
         As for `Fit.sample`. The response is then drawn from the paths that have this shape.
+    prob
+        The probability of the response's band.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
+
+    Raises
+    ------
+    ShapeError
+        If no path had the shape.
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + [-0.1, 0, 0.1])
+    >>> gpsim.write_report(gpsim.Polynomial().fit(runs), "report.html", rng=0)
+    >>> "About the model" in Path("report.html").read_text("utf-8")
+    True
     """
     check_fit(fit)
     seed = seeded(rng)[1]

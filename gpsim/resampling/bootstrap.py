@@ -33,6 +33,12 @@ def bootstrap(
 
     Parameters
     ----------
+    fit
+        Of any model.
+    x
+        Where to answer: an array, a mapping or a DataFrame of inputs.
+    draws
+        How many resamples to keep.
     shape
         Keep only responses that are "increasing", "decreasing", "convex", "concave" or
         "nonnegative". Give one name or several, for all numeric inputs; or a mapping such as
@@ -48,12 +54,35 @@ def bootstrap(
         under common random numbers. "normal" adds normal noise of each mean's sample variance.
         "auto" is "runs", but "normal" for a summary and at sites with two runs. A site with
         one run always gets normal noise of the variance `fit.noise`, and a warning.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
 
     Returns
     -------
     xarray.Dataset
         `response(chain, draw, point)`. The attributes hold the `seed`, the counts `tried` and
         `accepted`, the `acceptance_rate`, and the number of `normal_sites`.
+
+    Raises
+    ------
+    DataError
+        If there is nothing to resample, as for a deterministic simulator, or the fit cannot be
+        refitted.
+    ShapeError
+        If no resample had the shape.
+
+    References
+    ----------
+    Kleijnen and van Beers (2009), *Monotonicity-preserving bootstrapped kriging metamodels for
+    expensive simulations*.
+
+    Examples
+    --------
+    >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
+    >>> fit = gpsim.Kriging().fit(runs)
+    >>> draws = gpsim.bootstrap(fit, [0.3, 0.5, 0.7], draws=100, shape="increasing", rng=0)
+    >>> draws.response.shape, (draws.response.diff("point") > 0).all().item()
+    ((1, 100, 3), True)
     """
     check_fit(fit)
     check_choice("resample", resample, ("auto", "runs", "normal"))

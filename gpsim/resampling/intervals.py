@@ -20,18 +20,42 @@ def intervals(
     kind: Literal["eti", "hdi", "normal", "order"] = "eti",
     estimate: Literal["median", "mean"] | None = None,
 ) -> xr.Dataset:
-    """`estimate`, `sd`, `lower` and `upper` over `point`, as from `Fit.predict`.
+    """Estimates and intervals from draws.
 
     Parameters
     ----------
     draws
         From `Fit.sample`, `bootstrap`, `parametric_bootstrap` or `conditional_simulation`.
+    prob
+        The probability of each interval.
     kind
         "eti" has equal tails, and "hdi" is the shortest. "normal" is the estimate ± z · sd.
         "order" is that of Kleijnen and van Beers (2009): of B sorted draws and for a `prob` of
         0.9, those at ⌊0.05 B⌋ and ⌈0.95 B⌉, with the one at ⌈0.5 B⌉ as the median.
     estimate
         The draws' "median" or "mean". The default is the median, but the mean for "normal".
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `sd`, `lower` and `upper` over `point`, as from `Fit.predict`.
+
+    Raises
+    ------
+    DataError
+        If `draws` has no `response`, has fewer than two draws, or is not finite.
+
+    References
+    ----------
+    Kleijnen and van Beers (2009), *Monotonicity-preserving bootstrapped kriging metamodels for
+    expensive simulations*.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> draws = gpsim.Polynomial(1).fit(runs).sample([20], rng=0)
+    >>> gpsim.intervals(draws)[["lower", "estimate", "upper"]].to_dataarray().values.round().T
+    array([[3., 4., 5.]])
     """
     from arviz_stats.base import array_stats  # It takes seconds to import.
 

@@ -36,12 +36,46 @@ def conditional_simulation(
     model to the simulated sites; and adds what that refit misses at `x` to the real prediction.
     With `Kriging` every path passes through the site means; with `StochasticKriging` it need not.
 
-    `shape`, `shape_at` and `max_tries` keep the paths of one shape, as in `bootstrap`.
+    Parameters
+    ----------
+    fit
+        Of `Kriging` or `StochasticKriging`.
+    x
+        Where to answer: an array, a mapping or a DataFrame of inputs.
+    draws
+        How many paths.
+    shape, shape_at, max_tries
+        Keep only the paths of one shape, as in `bootstrap`.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
 
     Returns
     -------
     xarray.Dataset
         `response(chain, draw, point)`.
+
+    Raises
+    ------
+    DataError
+        If the fit is of another model, or is approximate.
+    ShapeError
+        If no path had the shape.
+
+    References
+    ----------
+    Mehdad, *Bootstrapping and conditional simulation in kriging: better confidence interval and
+    optimization?*
+
+    Examples
+    --------
+    The paths agree at a site, and part between the sites:
+
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x))
+    >>> fit = gpsim.Kriging("matern52").fit(runs)
+    >>> paths = gpsim.conditional_simulation(fit, [1.0, 1.25], draws=100, rng=0).response
+    >>> (paths.std(("chain", "draw")) > 1e-9).values
+    array([False,  True])
     """
     metamodel = _plug_in(fit)
     with one_blas_thread():
@@ -64,11 +98,41 @@ def parametric_bootstrap(fit: Fit, x: Points, *, draws: int = 1000, rng: Seed = 
     Each draw simulates the fitted process, with its noise at the sites, and refits the model.
     The refit's prediction minus the simulated response is that draw's error.
 
+    Parameters
+    ----------
+    fit
+        Of `Kriging` or `StochasticKriging`.
+    x
+        Where to answer: an array, a mapping or a DataFrame of inputs.
+    draws
+        How many refits.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
+
     Returns
     -------
     xarray.Dataset
         `response(chain, draw, point)`, the real prediction plus each error; and `mspe(point)`,
         the errors' mean square, which takes the place of the square of `predict`'s `sd`.
+
+    Raises
+    ------
+    DataError
+        If the fit is of another model, or is approximate.
+
+    References
+    ----------
+    Mehdad, *Bootstrapping and conditional simulation in kriging: better confidence interval and
+    optimization?*
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x))
+    >>> fit = gpsim.Kriging("matern52").fit(runs)
+    >>> mspe = gpsim.parametric_bootstrap(fit, [1.0, 1.25], draws=100, rng=0).mspe
+    >>> (mspe > 1e-12).values  # There is no error at a site.
+    array([False,  True])
     """
     metamodel, centres = _plug_in(fit), []
 

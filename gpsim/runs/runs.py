@@ -40,6 +40,14 @@ class Runs:
         The name of the column that held those labels.
     notes : tuple of str
         What was done to the data on the way in.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> runs
+    6 runs of 'y' at 3 sites (2 each); inputs 'x'
+    >>> runs.sites["x"].tolist(), runs.mean, runs.variance
+    ([10, 20, 30], array([2., 4., 6.]), array([2., 2., 2.]))
     """
 
     _inputs: tuple[Input, ...]
@@ -60,9 +68,30 @@ class Runs:
 
     @classmethod
     def from_arrays(cls, x: Points, y: ArrayLike, *, drop_missing: bool = False) -> "Runs":
-        """Runs from `x` (N,) or (N, d), and `y` (N,) or, with m replications a row, (N, m).
+        """Runs from arrays. Unnamed inputs are called x, or x1, x2 and so on; the output is y.
 
-        Unnamed inputs are called x, or x1, x2 and so on; the output is called y.
+        Parameters
+        ----------
+        x
+            The inputs: an array (N,) or (N, d), a mapping or a DataFrame.
+        y
+            The outputs (N,) or, with m replications a row, (N, m).
+        drop_missing
+            As for `from_frame`.
+
+        Returns
+        -------
+        Runs
+
+        Raises
+        ------
+        DataError
+            If the shapes disagree, or for the reasons of `from_frame`.
+
+        Examples
+        --------
+        >>> gpsim.Runs.from_arrays({"load": [0.2, 0.5]}, [[0.2, 0.3, 0.2], [0.9, 1.2, 1.0]])
+        6 runs of 'y' at 2 sites (3 each); inputs 'load'
         """
         frame = as_frame(x)
         check_order("y", y, frame.index)
@@ -96,11 +125,30 @@ class Runs:
 
         Parameters
         ----------
+        frame
+            The table. Other columns than those named are ignored.
+        inputs, output
+            Column names.
         replication
             The column that pairs runs under common random numbers: runs with the same label
             used the same random numbers. Leave it out for independent runs.
         drop_missing
             Drop runs whose output is empty, NaN or infinite, and warn with their count.
+
+        Returns
+        -------
+        Runs
+
+        Raises
+        ------
+        DataError
+            If a column is absent, has an empty or infinite value, or has text among its numbers.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"servers": [1, 1, 2, 2], "wait": [8.0, 9.0, 2.0, 3.0]})
+        >>> gpsim.Runs.from_frame(table, inputs=["servers"], output="wait").mean
+        array([8.5, 2.5])
         """
         inputs = [inputs] if isinstance(inputs, str) else list(inputs)
         labels = [] if replication is None else [replication]
@@ -125,9 +173,31 @@ class Runs:
     def from_summary(
         cls, x: Points, *, mean: ArrayLike, variance: ArrayLike, count: ArrayLike, output: str = "y"
     ) -> "Runs":
-        """Runs known only by each site's mean, the variance of a single run, and their count.
+        """Runs known only by each site's statistics. Rows at the same site are pooled.
 
-        Rows at the same site are pooled. The variance may be NaN where the count is 1.
+        Parameters
+        ----------
+        x
+            The inputs, as for `from_arrays`.
+        mean, variance, count
+            Of each row's runs: a value a row, or one for all. The variance is that of a single run,
+            and may be NaN where the count is 1.
+        output
+            The output's name.
+
+        Returns
+        -------
+        Runs
+
+        Raises
+        ------
+        DataError
+            If a value is missing, a variance negative, or a count not an integer from 1 up.
+
+        Examples
+        --------
+        >>> gpsim.Runs.from_summary([1, 2], mean=[8.5, 2.5], variance=[0.5, 0.1], count=10)
+        20 runs of 'y' at 2 sites (10 each); inputs 'x'
         """
         frame = as_frame(x)
         means = _per_row("mean", mean, frame.index)
@@ -166,7 +236,23 @@ class Runs:
         return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
 
     def to_frame(self) -> pd.DataFrame:
-        """One run a row: the inputs, the output and any replication label."""
+        """The runs as a table.
+
+        Returns
+        -------
+        DataFrame
+            One run a row: the inputs, the output and any replication label.
+
+        Raises
+        ------
+        DataError
+            If the runs came from a summary.
+
+        Examples
+        --------
+        >>> gpsim.Runs.from_arrays([10, 20], [[1, 3], [4, 6]]).to_frame().to_dict("list")
+        {'x': [10, 10, 20, 20], 'y': [1.0, 3.0, 4.0, 6.0]}
+        """
         if self.results is None:
             raise DataError("These runs came from a summary, so the single runs are not known.")
         frame = self.sites.iloc[self.site_of_run].reset_index(drop=True)
@@ -176,10 +262,31 @@ class Runs:
         return frame
 
     def extend(self, more: "Runs | pd.DataFrame") -> "Runs":
-        """These runs and more, given as `Runs` or as a table with the same column names.
+        """These runs and more.
 
-        If either is a summary, so is the result. Where only one of the two has replication
-        labels, the runs of the other count as independent.
+        If either is a summary, so is the result. Where only one of the two has replication labels,
+        the runs of the other count as independent.
+
+        Parameters
+        ----------
+        more
+            `Runs`, or a table with the same column names.
+
+        Returns
+        -------
+        Runs
+            A new object; this one stays as it is.
+
+        Raises
+        ------
+        DataError
+            If the new runs have other inputs or another output.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([10, 20], [[1, 3], [4, 6]])
+        >>> runs.extend(pd.DataFrame({"x": [20, 30], "y": [5, 8]})).count
+        array([2, 3, 1])
         """
         if not isinstance(more, Runs):
             frame = more.rename(columns=str) if isinstance(more, pd.DataFrame) else more
@@ -213,7 +320,20 @@ class Runs:
         return np.arange(len(self.count)).repeat(self.count)
 
     def by_replication(self) -> Array | None:
-        """The runs (sites, replications), NaN where one is missing; None if none are paired."""
+        """The runs side by side where they used common random numbers.
+
+        Returns
+        -------
+        (sites, replications) array or None
+            NaN where a run is missing. None if no two runs share a replication label.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"x": [1, 1, 2], "seed": [7, 8, 8], "y": [1, 2, 5]})
+        >>> runs = gpsim.Runs.from_frame(table, inputs=["x"], output="y", replication="seed")
+        >>> runs.by_replication().tolist()
+        [[1.0, 2.0], [nan, 5.0]]
+        """
         if self.streams is None:
             return None
         column, labels = pd.factorize(self.streams, sort=True)

@@ -12,38 +12,186 @@ from gpsim.simulators.problem import Problem
 
 
 def hyperbola(*, sd: float = 1.0) -> Problem:
-    """x / (1 − x) on [0.01, 0.99]: Example I of van Beers and Kleijnen (2003)."""
+    """x / (1 − x) on [0.01, 0.99].
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    References
+    ----------
+    Van Beers and Kleijnen (2003), *Kriging for interpolation in random simulation*, Example I.
+
+    Examples
+    --------
+    >>> gpsim.simulators.hyperbola().truth([0.5, 0.75])
+    array([1., 3.])
+    """
     return _problem(_hyperbola, [(0.01, 0.99)], sd, [0.01])
 
 
 def quartic(*, sd: float = 1.0) -> Problem:
-    """A quartic with two maxima on [0, 10]: Example II of van Beers and Kleijnen (2003)."""
+    """A quartic with two maxima on [0, 10].
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    References
+    ----------
+    Van Beers and Kleijnen (2003), *Kriging for interpolation in random simulation*, Example II.
+
+    Examples
+    --------
+    >>> gpsim.simulators.quartic().truth([0, 5]).round(2)
+    array([2.  , 3.97])
+    """
     return _problem(_quartic, [(0, 10)], sd, [10])
 
 
 def forrester(*, sd: float = 0.0) -> Problem:
-    """(6x − 2)² sin(12x − 4) on [0, 1], which has a local and a global minimum."""
+    """(6x − 2)² sin(12x − 4) on [0, 1], which has a local and a global minimum.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    Examples
+    --------
+    >>> round(gpsim.simulators.forrester().minimum, 3)
+    -6.021
+    """
     return _problem(_forrester, [(0, 1)], sd, [0.75724876])
 
 
 def camel_back(*, sd: float = 0.0) -> Problem:
-    """The six-hump camel-back on [−2, 2] × [−1, 1]. Its two global minima mirror each other."""
+    """The six-hump camel-back on [−2, 2] × [−1, 1]. Its two global minima mirror each other.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    Examples
+    --------
+    >>> round(gpsim.simulators.camel_back().minimum, 3)
+    -1.032
+    """
     return _problem(_camel_back, [(-2, 2), (-1, 1)], sd, [0.08984201, -0.7126564])
 
 
 def hartmann3(*, sd: float = 0.0) -> Problem:
-    """Hartmann's four Gaussian wells in the unit cube of three inputs."""
+    """Hartmann's four Gaussian wells in the unit cube of three inputs.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    Examples
+    --------
+    >>> round(gpsim.simulators.hartmann3().minimum, 3)
+    -3.863
+    """
     return _problem(_hartmann3, [(0, 1)] * 3, sd, [0.114589, 0.555649, 0.852547])
 
 
 def hartmann6(*, sd: float = 0.0) -> Problem:
-    """Hartmann's four Gaussian wells in the unit cube of six inputs."""
+    """Hartmann's four Gaussian wells in the unit cube of six inputs.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    Examples
+    --------
+    >>> round(gpsim.simulators.hartmann6().minimum, 3)
+    -3.322
+    """
     best = [0.20169, 0.150011, 0.476874, 0.275332, 0.311652, 0.657301]
     return _problem(_hartmann6, [(0, 1)] * 6, sd, best)
 
 
 def ishigami(*, sd: float = 0.0) -> Problem:
-    """sin x1 + 7 sin² x2 + 0.1 x3⁴ sin x1 on [−π, π]³, whose Sobol indices are known."""
+    """sin x1 + 7 sin² x2 + 0.1 x3⁴ sin x1 on [−π, π]³, whose Sobol indices are known.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the normal noise in each run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `sd` is negative or not finite.
+
+    Examples
+    --------
+    >>> gpsim.simulators.ishigami().truth([[0, np.pi / 2, 0]])
+    array([7.])
+    """
     return _problem(_ishigami, [(-np.pi, np.pi)] * 3, sd, [-np.pi / 2, 0, np.pi])
 
 

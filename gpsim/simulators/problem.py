@@ -35,6 +35,22 @@ class Problem:
         The variance of one run.
     minimizer : mapping, optional
         A setting where the expected response is least within the bounds.
+
+    Raises
+    ------
+    DataError
+        If `bounds` are not pairs with the low end first, or `draw` or `mean` is not a function.
+
+    Examples
+    --------
+    >>> problem = gpsim.simulators.Problem(
+    ...     {"rate": (1, 4)},
+    ...     draw=lambda settings, rng: rng.exponential(1 / settings[:, 0]),
+    ...     mean=lambda settings: 1 / settings[:, 0],
+    ...     minimizer={"rate": 4},
+    ... )
+    >>> problem.minimum, problem({"rate": 2}, rng=0) > 0
+    (0.25, True)
     """
 
     bounds: Mapping[str, tuple[float, float]]
@@ -60,12 +76,52 @@ class Problem:
         return float(one_run_each(self, setting, rng)[0])
 
     def truth(self, x: Points) -> Array:
-        """The expected response (P,)."""
+        """The expected response.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        (P,) array
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input.
+
+        Examples
+        --------
+        >>> gpsim.simulators.mm1_wait().truth({"load": [0.5, 0.75]})
+        array([1., 3.])
+        """
         settings = settings_of(self, x)
         return _one_a_row("mean", self.mean(settings), settings)
 
     def variance(self, x: Points) -> Array:
-        """The variance of one run (P,)."""
+        """The variance of one run.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        (P,) array
+
+        Raises
+        ------
+        DataError
+            If the problem has no `noise`, or `x` lacks an input.
+
+        Examples
+        --------
+        >>> gpsim.simulators.quartic(sd=2).variance([1, 5])
+        array([4., 4.])
+        """
         if self.noise is None:
             raise DataError("This problem's variance is not known. Estimate it from its runs.")
         settings = settings_of(self, x)
@@ -77,17 +133,63 @@ class Problem:
         return None if self.minimizer is None else float(self.truth(self.minimizer)[0])
 
     def runs(self, x: Points, *, replications: ArrayLike | None = None, rng: Seed = None) -> Runs:
-        """Independent runs at `x`, all drawn at once. The output is called y.
+        """Independent runs, all drawn at once.
 
-        `replications` is one count, or a count a row. A table from `suggest` or `allocate` has
-        its own.
+        Parameters
+        ----------
+        x
+            The sites: an array, a mapping or a DataFrame of inputs.
+        replications
+            One count, or a count a row. A table from `suggest` or `allocate` has its own.
+        rng
+            A seed or a NumPy Generator, to make the result repeat.
+
+        Returns
+        -------
+        Runs
+            The output is called y.
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input, or the counts are missing or given twice.
+
+        Examples
+        --------
+        >>> gpsim.simulators.quartic().runs([0, 5, 10], replications=[2, 2, 6], rng=0)
+        10 runs of 'y' at 3 sites (2 to 6 each); inputs 'x'
         """
         table, counts = planned(x, replications, list(self.bounds))
         settings = settings_of(self, table).repeat(counts, axis=0)
         return Runs.from_arrays(self._frame(settings), one_run_each(self, settings, rng))
 
     def design(self, n: int, *, rng: Seed = None) -> pd.DataFrame:
-        """A random Latin hypercube of `n` sites within the bounds."""
+        """A random Latin hypercube within the bounds.
+
+        Parameters
+        ----------
+        n
+            The number of sites.
+        rng
+            A seed or a NumPy Generator, to make the result repeat.
+
+        Returns
+        -------
+        DataFrame
+            A row a site.
+
+        Raises
+        ------
+        DataError
+            If `n` is not an integer from 1 up.
+
+        Examples
+        --------
+        Each fifth of the range from 0 to 10 has a site:
+
+        >>> sorted(gpsim.simulators.quartic().design(5, rng=0)["x"] // 2)
+        [0.0, 1.0, 2.0, 3.0, 4.0]
+        """
         from scipy.stats import qmc  # Slow to import, and most uses of a problem never need it.
 
         check_count("n", n)

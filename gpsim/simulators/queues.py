@@ -13,11 +13,37 @@ from gpsim.simulators.problem import Problem
 
 
 def mm1_wait(customers: int = 1000, quantile: float | None = None) -> Problem:
-    """The average wait before service, or a quantile of the waits, for loads from 0.1 to 0.9.
+    """The wait before service in an M/M/1 queue, for a "load" from 0.1 to 0.9.
 
-    As in Kleijnen and van Beers (2009), the first customer waits the steady-state mean, and the
-    truth is the steady-state value. A short run is biased for it: with 1000 customers, most of
-    all for a quantile at a high load. The average's `variance` is its limit for long runs.
+    The first customer waits the steady-state mean, and the truth is the steady-state value. A short
+    run is biased for it: with 1000 customers, most of all for a quantile at a high load. The
+    average's `variance` is its limit for long runs.
+
+    Parameters
+    ----------
+    customers
+        The length of a run.
+    quantile
+        The quantile of the waits that a run gives, such as 0.9. None is their average.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `customers` is not an integer from 1 up, or `quantile` is not between 0 and 1.
+
+    References
+    ----------
+    Kleijnen and van Beers (2009), *Monotonicity-preserving bootstrapped kriging metamodels for
+    expensive simulations*.
+
+    Examples
+    --------
+    >>> gpsim.simulators.mm1_wait(quantile=0.9).truth([0.5, 0.9]).round(1)
+    array([ 3.2, 22. ])
     """
     check_count("customers", customers)
     bounds = {"load": (0.1, 0.9)}
@@ -32,10 +58,33 @@ def mm1_wait(customers: int = 1000, quantile: float | None = None) -> Problem:
 
 
 def mm1_number(horizon: float = 1000) -> Problem:
-    """The time-average number in the system, for loads from 0.3 to 0.9.
+    """The time-average number in an M/M/1 system, for a "load" from 0.3 to 0.9.
 
-    As in Ankenman, Nelson and Staum (2008), a run starts in steady state, so it is unbiased.
-    Its `variance` is the limit for a long horizon.
+    A run starts in steady state, so it is unbiased. Its `variance` is the limit for a long horizon.
+
+    Parameters
+    ----------
+    horizon
+        The length of a run, in mean service times.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `horizon` is not a positive number.
+
+    References
+    ----------
+    Ankenman, Nelson and Staum (2008), *Stochastic kriging for simulation metamodeling*.
+
+    Examples
+    --------
+    >>> problem = gpsim.simulators.mm1_number()
+    >>> problem.truth([0.5]), problem.variance([0.5])
+    (array([1.]), array([0.024]))
     """
     if not isinstance(horizon, numbers.Real) or not 0 < horizon < np.inf:
         raise DataError(f"horizon must be a positive number; got {horizon!r}.")

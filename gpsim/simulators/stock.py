@@ -19,6 +19,25 @@ def inventory(periods: int = 100) -> Problem:
     is exponential with mean 10 a period. A period ends with a cost of 1 a unit in stock and 9 a
     unit backlogged; stock below s is then raised to S at once, for 50. Shortages make a run
     noisiest where s and S are low.
+
+    Parameters
+    ----------
+    periods
+        The length of a run.
+
+    Returns
+    -------
+    Problem
+
+    Raises
+    ------
+    DataError
+        If `periods` is not an integer from 1 up.
+
+    Examples
+    --------
+    >>> {name: round(best, 1) for name, best in gpsim.simulators.inventory().minimizer.items()}
+    {'reorder_point': 8.8, 'order_quantity': 31.6}
     """
     check_count("periods", periods)
     quantity = np.sqrt(2 * _ORDERING * _DEMAND / _HOLDING)

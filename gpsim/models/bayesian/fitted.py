@@ -173,13 +173,26 @@ class BayesianMetamodel(Metamodel):
 
 
 class BayesianFit(Fit):
-    """A fit of `BayesianKriging`, which also has its posterior draws."""
+    """A fit of `BayesianKriging`, which also has its posterior draws.
+
+    `gpsim.fit` and `BayesianKriging.fit` return it. It answers all that a `Fit` does.
+
+    Examples
+    --------
+    >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
+    >>> fit = gpsim.BayesianKriging(engine="laplace").fit(runs, rng=0)
+    >>> fit.trace.posterior["length_scale"].dims
+    ('chain', 'draw', 'input')
+    """
 
     metamodel: BayesianMetamodel
 
     @property
     def trace(self) -> xr.DataTree:
-        """The posterior for ArviZ, with the names and standardised units of the PyMC model."""
+        """The posterior for ArviZ, with the names and standardised units of the PyMC model.
+
+        It has the group `posterior`, less any fixed parameter, and after NUTS `sample_stats`.
+        """
         found, draw = self.metamodel.estimates, ("chain", "draw")
         dims = dict.fromkeys(SCALARS, draw) | dict.fromkeys(PER_INPUT, (*draw, "input"))
         dims["log_noise"] = (*draw, "site")

@@ -35,7 +35,64 @@ _POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
 
 
 def fit(runs: Runs, *, rng: Seed = None) -> Fit:
-    """Fit the recommended model, `BayesianKriging()`."""
+    """Fit the recommended model, `BayesianKriging()`, to the runs of a simulation.
+
+    The fit estimates the simulator's expected output at any setting of the inputs, with intervals.
+    The first fit after installing also compiles code, and so takes far longer than later ones.
+
+    Parameters
+    ----------
+    runs
+        From `Runs.from_frame` (a table), `Runs.from_arrays`, `read_runs` (a file) or `simulate` (a
+        Python function). Several runs at a setting let the fit see the noise.
+    rng
+        A seed or a NumPy Generator, to make the fit repeat.
+
+    Returns
+    -------
+    Fit
+        It answers `predict`, `sample`, `loo` and `save`; see `help(gpsim.Fit)`. Each reason to
+        doubt it is in its `warnings`, and is issued as a `FitWarning`.
+
+    Raises
+    ------
+    DataError
+        If `runs` is not a `Runs`, or has fewer than two distinct settings of the inputs.
+
+    Examples
+    --------
+    Start from a table with one run a row:
+
+    >>> import pandas as pd
+    >>> import gpsim
+    >>> table = pd.DataFrame({
+    ...     "load": [0.2, 0.2, 0.2, 0.4, 0.4, 0.4, 0.6, 0.6, 0.6, 0.8, 0.8, 0.8],
+    ...     "wait": [0.24, 0.27, 0.22, 0.61, 0.72, 0.66, 1.4, 1.7, 1.5, 3.5, 4.6, 3.9],
+    ... })
+    >>> runs = gpsim.Runs.from_frame(table, inputs=["load"], output="wait")
+    >>> fit = gpsim.fit(runs, rng=0)
+
+    Predict the expected wait with 90% intervals, and plot it:
+
+    >>> found = fit.predict({"load": [0.5, 0.7]}).to_dataframe()
+    >>> list(found.columns)
+    ['estimate', 'sd', 'lower', 'upper', 'load']
+    >>> found["estimate"].between(0.7, 3.5).tolist()
+    [True, True]
+    >>> gpsim.plots.band(fit).savefig("wait.png")
+
+    Ask where 20 more runs would help most. Once they are made, fit `runs.extend(new_table)`.
+
+    >>> plan = gpsim.suggest(fit, 20, rng=0)
+    >>> list(plan.columns), int(plan["replications"].sum())
+    (['load', 'replications'], 20)
+
+    Save the fit with its runs, and read it back:
+
+    >>> fit.save("wait.nc")
+    >>> gpsim.load("wait.nc").runs
+    12 runs of 'wait' at 4 sites (3 each); inputs 'load'
+    """
     return BayesianKriging().fit(runs, rng=rng)
 
 
@@ -66,6 +123,19 @@ class BayesianKriging(Model):
     standardize
         False leaves the output in its own units, to which the priors then refer. It needs
         `transform="none"`.
+
+    Raises
+    ------
+    DataError
+        If a setting is not one of those above.
+
+    Examples
+    --------
+    >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
+    >>> fit = gpsim.BayesianKriging(engine="laplace").fit(runs, rng=0)
+    >>> low, high = fit.predict([0.3, 0.7]).estimate
+    >>> bool(low < high)
+    True
     """
 
     kernel: str = "blend"
@@ -102,7 +172,29 @@ class BayesianKriging(Model):
             object.__setattr__(self, "priors", dict(self.priors))
 
     def to_pymc(self, runs: Runs) -> "pm.Model":
-        """The PyMC model of these runs, with inputs in the unit cube and standardised outputs."""
+        """The PyMC model of these runs, with inputs in the unit cube and standardised outputs.
+
+        Parameters
+        ----------
+        runs
+            As for `fit`.
+
+        Returns
+        -------
+        pymc.Model
+            Not yet sampled, for prior checks or a sampler of your own.
+
+        Raises
+        ------
+        DataError
+            If there are too few sites or too many, or if `priors` do not suit the model.
+
+        Examples
+        --------
+        >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
+        >>> "length_scale" in gpsim.BayesianKriging().to_pymc(runs).named_vars
+        True
+        """
         from gpsim.models.bayesian.definition import build
 
         space = Space.of(runs)

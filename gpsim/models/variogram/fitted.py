@@ -1,8 +1,7 @@
-"""Ordinary and detrended kriging from a variogram: van Beers and Kleijnen (2003)."""
+"""Prediction and cross-validation from a fitted variogram."""
 
-import numbers
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +11,15 @@ from gpsim.core.kernels.catalogue import JITTER
 from gpsim.core.numerics.arrays import Array, Surface, chunks
 from gpsim.core.semivariance import DetrendedKriging, Lags, Variogram
 from gpsim.core.trends import Trend, slopes
-from gpsim.errors import DataError, check_choice, check_count, listed
+from gpsim.errors import DataError, listed
 from gpsim.models.drawing import MOST_DRAWN_VALUES
 from gpsim.models.fit import Fit
 from gpsim.models.metamodel import Metamodel, normal_leave_one_out
-from gpsim.models.model import Model, require_sites
-from gpsim.models.noise import NoiseEstimates, estimate_noise, noise_surface
+from gpsim.models.noise import NoiseEstimates, noise_surface
 from gpsim.models.results import coordinates
-from gpsim.models.trend import Basis, basis_of, check_trend, count_terms, dropped_terms
-from gpsim.runs import Runs
+from gpsim.models.trend import basis_of, dropped_terms
 from gpsim.runs.frames import Points
-from gpsim.runs.space import Space
 
-_MOST_SITES = 2000
 _MOST_REFITTING = 500**4  # Each site left out costs a factorisation of its own.
 
 
@@ -39,7 +34,6 @@ class VariogramEstimates:
 
 
 class VariogramMetamodel(Metamodel):
-    model: "VariogramKriging"
     estimates: VariogramEstimates
     interpolates = True
 
@@ -176,7 +170,21 @@ class VariogramMetamodel(Metamodel):
 
 
 class VariogramFit(Fit):
-    """A fit that also shows its variogram, its weights and the paper's cross-validation."""
+    """A fit that also shows its variogram, its weights and the paper's cross-validation.
+
+    `VariogramKriging.fit` returns it. It answers all that a `Fit` does.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [0, 1, 2, 3])
+    >>> fit = gpsim.VariogramKriging(nugget=0).fit(runs)
+    >>> fit.variogram[["semivariance", "pairs"]].to_dataframe()
+         semivariance  pairs
+    lag
+    1.0           0.5      3
+    2.0           2.0      2
+    3.0           4.5      1
+    """
 
     metamodel: VariogramMetamodel
 
@@ -195,9 +203,33 @@ class VariogramFit(Fit):
         )
 
     def weights(self, x: Points) -> xr.DataArray:
-        """Each site mean's weight in the estimate, over `point` and `site`; they sum to 1.
+        """Each site mean's weight in the estimate.
 
-        These are equation (6), plus the site's part in the trend where one is removed.
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `point` and `site`. A point's weights sum to 1.
+
+        Raises
+        ------
+        DataError
+            If `x` does not suit the inputs, or there would be over 100 million weights.
+
+        References
+        ----------
+        Van Beers and Kleijnen (2003), equation (6), plus the site's part in any trend.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [0, 1, 2, 3])
+        >>> fit = gpsim.VariogramKriging(nugget=0).fit(runs)
+        >>> fit.weights([1.25]).sel(site=[1, 2]).values.round(2)
+        array([[0.75, 0.25]])
         """
         metamodel = self.metamodel
         settings = metamodel.space.settings(x)
@@ -209,7 +241,34 @@ class VariogramFit(Fit):
         return xr.DataArray(weights, coords, ("point", "site"))
 
     def kriging_variance(self, x: Points) -> xr.DataArray:
-        """Equation (7) over `point`: nugget included, 0 at the sites, and with a trend's error."""
+        """The kriging variance: nugget included, 0 at the sites, and with a trend's error.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `point`.
+
+        Raises
+        ------
+        DataError
+            If `x` lacks an input, or has a value that the input cannot take.
+
+        References
+        ----------
+        Van Beers and Kleijnen (2003), equation (7).
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [0, 1, 2, 3])
+        >>> fit = gpsim.VariogramKriging(nugget=0).fit(runs)
+        >>> fit.kriging_variance([1, 1.5]).values.round(1)
+        array([0. , 0.6])
+        """
         metamodel = self.metamodel
         settings = metamodel.space.settings(x)
         points, variance = metamodel.space.points(settings), np.empty(len(settings))
@@ -221,7 +280,7 @@ class VariogramFit(Fit):
     def cross_validate(
         self, sites: Sequence[int] | None = None, *, refit: bool = True
     ) -> xr.Dataset:
-        """Leave sites out one at a time: each `error` over `site`, and norms `l1`, `l2`, `linf`.
+        """Leave sites out one at a time, and predict each from the others.
 
         Parameters
         ----------
@@ -230,6 +289,27 @@ class VariogramFit(Fit):
         refit
             Estimate the trend and variogram afresh each time, as `loo` does. False keeps those
             from all the sites, which lets the site left out flatter its own prediction.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each `error`, predicted less observed, over `site`; and its norms `l1`, `l2` and `linf`.
+
+        Raises
+        ------
+        DataError
+            If `sites` are not row numbers, or are too many for a design of this size.
+
+        References
+        ----------
+        Van Beers and Kleijnen (2003), who score their predictions by `l2`.
+
+        Examples
+        --------
+        >>> runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [0, 1, 2, 3])
+        >>> fit = gpsim.VariogramKriging(nugget=0).fit(runs)
+        >>> fit.cross_validate([0, 3]).error.values.round(2)
+        array([ 1., -1.])
         """
         metamodel = self.metamodel
         every = np.arange(len(metamodel.sites))
@@ -240,76 +320,3 @@ class VariogramFit(Fit):
         norms = {"l1": abs(error).sum(), "l2": np.linalg.norm(error), "linf": abs(error).max()}
         coords = coordinates(self.runs.sites.iloc[chosen], "site") | {"site": chosen}
         return xr.Dataset({"error": ("site", error), **norms}, coords)
-
-
-@dataclass(frozen=True, repr=False)
-class VariogramKriging(Model):
-    """Kriging with a variogram that is fitted by least squares, for up to 2,000 sites.
-
-    The estimate passes through each site's mean, so with a nugget it jumps there. Distances are
-    Euclidean, with each input as a fraction of its range. Intervals are for the expected
-    response: they leave out the part of the nugget that is noise, and allow for the noise in
-    the site means. Without replications the whole nugget counts as noise.
-
-    Parameters
-    ----------
-    variogram
-        "linear" or "exponential". Each lag is weighted by its count of pairs.
-    detrend
-        A trend to remove first, by ordinary least squares: a polynomial's degree, "linear",
-        "quadratic", or a function from an array of settings (P, inputs) to basis functions
-        (P, p). A constant is always included. None is ordinary kriging.
-    nugget
-        Fixes the nugget, in the output's units squared, instead of estimating it.
-    bins
-        The number of equal classes of distance. By default a regular design has a class for
-        each distance, and any other has 15.
-    """
-
-    variogram: str = "linear"
-    detrend: int | str | Basis | None = None
-    _: KW_ONLY
-    nugget: float | None = None
-    bins: int | None = None
-
-    metamodel = VariogramMetamodel
-    _fit_class = VariogramFit
-
-    def __post_init__(self) -> None:
-        check_choice("variogram", self.variogram, ("linear", "exponential"))
-        if isinstance(self.detrend, str):
-            check_trend(self.detrend)
-        elif self.detrend is not None and not callable(self.detrend):
-            check_count("detrend", self.detrend, 0)
-            object.__setattr__(self, "detrend", int(self.detrend))
-        if self.nugget is not None:
-            if not isinstance(self.nugget, numbers.Real) or not 0 <= self.nugget < np.inf:
-                raise DataError(f"nugget must be None or a number from 0 up; got {self.nugget!r}.")
-            object.__setattr__(self, "nugget", float(self.nugget))
-        if self.bins is not None:
-            check_count("bins", self.bins, 2)
-            object.__setattr__(self, "bins", int(self.bins))
-
-    def estimate(self, runs: Runs, sites: Array, rng: np.random.Generator) -> VariogramEstimates:
-        space = Space.of(runs)
-        if len(runs.count) > _MOST_SITES:
-            raise DataError(
-                f"{self!r} takes at most {_MOST_SITES:,} sites; got {len(runs.count):,}. "
-                "Fit a subset of the sites, or choose another model."
-            )
-        require_sites(self, runs, 3)
-        require_sites(self, runs, count_terms(basis_of(self.detrend or 0, space), space) + 2)
-        kriging = DetrendedKriging(sites, self._trend(space, sites))
-        found = self._variogram(Lags.of(sites, self.bins), kriging.residuals(runs.mean[None]))
-        replicated = runs.count.max() > 1
-        noise = estimate_noise(runs, sites) if replicated else NoiseEstimates(found.nugget.item())
-        bounded = self.variogram == "exponential"
-        return VariogramEstimates(
-            found.nugget, found.slope, noise, found.range if bounded else None
-        )
-
-    def _trend(self, space: Space, sites: Array) -> Trend:
-        return Trend.at(sites, basis_of(self.detrend or 0, space))
-
-    def _variogram(self, lags: Lags, residuals: Array) -> Variogram:
-        return Variogram.fitted(lags, lags.semivariance(residuals), self.variogram, self.nugget)
