@@ -30,3 +30,4 @@ from .resampling.intervals import intervals as intervals
 from .resampling.parametric import conditional_simulation as conditional_simulation
 from .resampling.parametric import parametric_bootstrap as parametric_bootstrap
 from .runs import Runs as Runs
+from .runs.ranges import Log as Log

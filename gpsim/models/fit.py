@@ -190,7 +190,7 @@ class Fit:
         )
         coords = coordinates(space.frame(settings))
         coords["input"] = np.array(space.column_names)[numeric]
-        values = (slopes / space.column_widths)[:, numeric]
+        values = (slopes / space.stretch(settings))[:, numeric]
         return xr.DataArray(values, coords, ("point", "input"), "gradient")
 
     def noise(self, x: Points) -> xr.DataArray:
@@ -285,7 +285,10 @@ class Fit:
 
     @property
     def parameters(self) -> xr.Dataset:
-        """The estimates, with any notes and warnings about them as attributes."""
+        """The estimates, with any notes and warnings about them as attributes.
+
+        The length scale of a log input is in units of its natural logarithm.
+        """
         parameters = self.metamodel.parameters().copy(deep=True)
         return parameters.assign_attrs(
             notes="\n".join(self.notes), warnings="\n".join(self.warnings)

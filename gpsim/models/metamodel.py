@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from gpsim.core.numerics.arrays import Array, Surface, square_root
 from gpsim.core.trends import slopes
 from gpsim.runs import Runs
+from gpsim.runs.log_scale import on_log_scale
 from gpsim.runs.space import Space
 
 type Sampler = Callable[[int, np.random.Generator], Array]
@@ -58,7 +59,10 @@ class Metamodel(ABC):
 
     @cached_property
     def space(self) -> Space:
-        """The map to the unit cube: `space.points(space.settings(x))` for a user's `x`."""
+        """The map to the unit cube: `space.points(space.settings(x))` for a user's `x`.
+
+        It has the runs' log inputs. A model that chooses its own overrides this.
+        """
         return Space.of(self.runs)
 
     @cached_property
@@ -219,6 +223,7 @@ class Metamodel(ABC):
 
     def _afresh(self, runs: Runs) -> Self:
         """The same model of other runs. Its seed is fixed, so that refits repeat."""
+        runs = on_log_scale(runs, self.space.log)
         sites = Space.of(runs).points(runs.settings)
         estimates = self.model.estimate(runs, sites, np.random.default_rng(0))
         return type(self)(self.model, runs, estimates)

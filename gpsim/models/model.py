@@ -93,6 +93,8 @@ class Model(ABC):
             n for n, varies in zip(runs.inputs, space.varied, strict=True) if not varies
         ]:
             notes.append(f"Ignored for being constant: {listed(constant)}.")
+        if log := [each.name for each in metamodel.space.inputs if each.log]:
+            notes.append(f"Modelled on the log scale: {listed(log)}.")
         if abs(lean := skew(runs)) > 0.5:
             warnings.append(
                 f"The runs are strongly skewed, so the means of a few are mostly too "

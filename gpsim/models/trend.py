@@ -36,7 +36,7 @@ def count_terms(basis: Surface, space: Space) -> int:
     settings = np.where(
         [each.kind == "categorical" for each in space.inputs],
         space.fill(uniform),
-        space.low + uniform * (space.high - space.low),
+        space.at(uniform),
     )
     values = basis(space.points(settings))
     return int(np.linalg.matrix_rank(values / np.abs(values).max(axis=0).clip(min=1e-300)))

@@ -1,13 +1,14 @@
 """Checks that turn a user's column into a clean array."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, Message, Option, listed, warn
+from gpsim.errors import DataError, Message, Option, listed, unknown_name
 
 MOST_LEVELS = 30
 LARGEST = 1e100
@@ -16,11 +17,15 @@ DROP_MISSING = Message("Correct them, or drop those runs with ", Option("drop_mi
 
 @dataclass(frozen=True)
 class Input:
-    """One input. Its values are held as floats: for a categorical one, positions in `levels`."""
+    """One input. Its values are held as floats: for a categorical one, positions in `levels`.
+
+    With `log`, it is modelled, searched and drawn on the log scale.
+    """
 
     name: str
     kind: Literal["real", "integer", "categorical"] = "real"
     levels: tuple[Any, ...] = ()
+    log: bool = False
 
     @classmethod
     def of(cls, name: str, column: pd.Series) -> "Input":
@@ -44,6 +49,17 @@ class Input:
                 f"categorical input can have {MOST_LEVELS}. Leave it out if it only names the runs."
             )
         return cls(name, "categorical", tuple(levels))
+
+    def logged(self, values: Array) -> "Input":
+        """The same input on the log scale, if its values allow that."""
+        if self.kind == "categorical":
+            raise DataError(f"Input {self.name!r} has labels, so it cannot be on a log scale.")
+        if values.min() < 0:
+            raise DataError(
+                f"Input {self.name!r} goes down to {values.min():g}, and a log scale takes no "
+                "negative values. Leave it on the plain scale."
+            )
+        return replace(self, log=True)
 
     def encode(self, column: pd.Series) -> Array:
         if self.kind != "categorical":
@@ -78,6 +94,16 @@ class Input:
             return pd.Series(self.levels).to_numpy()[values.astype(int)]
         integer = self.kind == "integer" and (values == values.round()).all()
         return values.astype(np.int64 if integer else float)
+
+
+def log_names(given: str | Sequence[str], inputs: Sequence[str]) -> list[str]:
+    """The user's `log_inputs` as a list of inputs' names."""
+    if not isinstance(given, Iterable):
+        raise DataError(f"log_inputs must be a list of inputs' names; got {given!r}.")
+    names = [given] if isinstance(given, str) else list(map(str, given))
+    if unknown := [name for name in names if name not in inputs]:
+        raise unknown_name("input", unknown[0], inputs)
+    return names
 
 
 def numbers(name: str, column: pd.Series) -> Array:
@@ -118,18 +144,3 @@ def require_finite(
 
 def rows(index: pd.Index) -> str:
     return f"{'row' if len(index) == 1 else 'rows'} {listed(index)}"
-
-
-def snapped(name: str, values: Array) -> Array:
-    """The values, with those too close to tell apart (0.3 and 0.1 + 0.2) made equal."""
-    position, distinct = pd.factorize(values + 0.0, sort=True)
-    magnitude, gap, span = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
-    rounding = gap <= np.maximum(1e-8 * np.minimum(span, magnitude[1:]), 1e-15 * magnitude[1:])
-    rounding |= np.maximum(magnitude[1:], magnitude[:-1]) <= 1e-15 * min(span, 1)  # Beside zero.
-    if (lost := ~rounding & (gap <= 1e-10 * span)).any():
-        warn(
-            f"{name!r} spans so wide a range that {distinct[:-1][lost][0]:g} and "
-            f"{distinct[1:][lost][0]:g} count as one setting. Use its logarithm as the input."
-        )
-    first = np.r_[True, ~(rounding | lost)]
-    return distinct[first][np.cumsum(first) - 1][position]

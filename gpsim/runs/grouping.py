@@ -1,30 +1,61 @@
 """From rows to sites."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError
-from gpsim.runs.columns import Input, require_finite, rows, snapped
+from gpsim.errors import DataError, warn
+from gpsim.runs.columns import Input, log_names, require_finite, rows
+from gpsim.runs.spacing import log_spaced
 
 
-def group(frame: pd.DataFrame, notes: list[str]) -> tuple[tuple[Input, ...], Array, Array]:
+def group(
+    frame: pd.DataFrame, log_inputs: Sequence[str], notes: list[str]
+) -> tuple[tuple[Input, ...], Array, Array]:
     """The inputs, the sorted sites (n, d) and the site of each row."""
     if frame.shape[1] == 0:
         raise DataError("There are no inputs. Name at least one column that was varied.")
     if len(frame) == 0:
         raise DataError("There are no runs.")
-    inputs, columns = [], []
+    inputs, columns, log = [], [], log_names(log_inputs, list(map(str, frame)))
     for name in frame:
-        inputs.append(Input.of(str(name), frame[name]))
-        values = inputs[-1].encode(frame[name])
-        columns.append(snapped(str(name), values) if inputs[-1].kind == "real" else values)
-        if (columns[-1] != values).any():
+        each = Input.of(str(name), frame[name])
+        values = each.encode(frame[name])
+        each = each.logged(values) if each.name in log else each
+        each, settings = _snapped(each, values) if each.kind == "real" else (each, values)
+        inputs.append(each)
+        columns.append(settings)
+        if (settings != values).any():
             notes.append(f"Values of {name!r} too close to tell apart count as equal.")
     site = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup()
     sites = np.empty((site.max() + 1, len(columns)))
     sites[site] = np.column_stack(columns)
     return tuple(inputs), sites, site.to_numpy()
+
+
+def _snapped(each: Input, values: Array) -> tuple[Input, Array]:
+    """The values, with those too close to tell apart (0.3 and 0.1 + 0.2) made equal.
+
+    An input whose log-spaced settings only the log scale can tell apart is put on that scale.
+    """
+    position, distinct = pd.factorize(values + 0.0, sort=True)
+    magnitude, gap, span = np.abs(distinct), np.diff(distinct), np.ptp(distinct)
+    rounding = gap <= np.maximum(1e-8 * np.minimum(span, magnitude[1:]), 1e-15 * magnitude[1:])
+    if not each.log:
+        beside_zero = np.maximum(magnitude[1:], magnitude[:-1]) <= 1e-15 * min(span, 1)
+        lost = ~(rounding | beside_zero) & (gap <= 1e-10 * span)
+        if lost.any() and log_spaced(distinct):
+            return _snapped(each.logged(values), values)
+        if lost.any():
+            warn(
+                f"{each.name!r} spans so wide a range that {distinct[:-1][lost][0]:g} and "
+                f"{distinct[1:][lost][0]:g} count as one setting. Use its logarithm as the input."
+            )
+        rounding |= beside_zero | lost
+    first = np.r_[True, ~rounding]
+    return each, distinct[first][np.cumsum(first) - 1][position]
 
 
 def stream_labels(column: pd.Series, site: Array) -> Array:

@@ -31,6 +31,12 @@ def stacked(
     return frame
 
 
+def still_log(inputs: Sequence[Input], frame: pd.DataFrame) -> list[str]:
+    """The names of the log inputs, less any that the table takes below 0."""
+    names = [each.name for each in inputs if each.log]
+    return [name for name in names if not (pd.to_numeric(frame[name], errors="coerce") < 0).any()]
+
+
 def comparable_labels(labels: pd.Series) -> pd.Series:
     """Replication labels of one type, with one of its own for each run that has none."""
     if labels.notna().all() and labels.infer_objects().dtype.kind in "iuf":

@@ -13,7 +13,7 @@ from gpsim.errors import DataError, listed, warn
 from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows
 from gpsim.runs.frames import Points, as_frame, check_order, check_roles, unused_name
 from gpsim.runs.grouping import group, pool, stream_labels
-from gpsim.runs.joining import comparable_labels, stacked, warn_of_copies
+from gpsim.runs.joining import comparable_labels, stacked, still_log, warn_of_copies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +67,9 @@ class Runs:
                 value.flags.writeable = False
 
     @classmethod
-    def from_arrays(cls, x: Points, y: ArrayLike, *, drop_missing: bool = False) -> "Runs":
+    def from_arrays(
+        cls, x: Points, y: ArrayLike, *, drop_missing: bool = False, log_inputs: Sequence[str] = ()
+    ) -> "Runs":
         """Runs from arrays. Unnamed inputs are called x, or x1, x2 and so on; the output is y.
 
         Parameters
@@ -76,7 +78,7 @@ class Runs:
             The inputs: an array (N,) or (N, d), a mapping or a DataFrame.
         y
             The outputs (N,) or, with m replications a row, (N, m).
-        drop_missing
+        drop_missing, log_inputs
             As for `from_frame`.
 
         Returns
@@ -109,7 +111,9 @@ class Runs:
         frame = frame.iloc[np.arange(len(frame)).repeat(outputs[:1].size)]
         inputs, output = list(frame), unused_name("y", frame)
         frame[output] = outputs.ravel()
-        return cls.from_frame(frame, inputs=inputs, output=output, drop_missing=drop_missing)
+        return cls.from_frame(
+            frame, inputs=inputs, output=output, drop_missing=drop_missing, log_inputs=log_inputs
+        )
 
     @classmethod
     def from_frame(
@@ -120,6 +124,7 @@ class Runs:
         output: str,
         replication: str | None = None,
         drop_missing: bool = False,
+        log_inputs: Sequence[str] = (),
     ) -> "Runs":
         """Runs from a table with one run a row.
 
@@ -134,6 +139,10 @@ class Runs:
             used the same random numbers. Leave it out for independent runs.
         drop_missing
             Drop runs whose output is empty, NaN or infinite, and warn with their count.
+        log_inputs
+            The inputs that models, designs and plots are to take on the log scale. A setting may
+            be 0, but not negative. A saved fit keeps the choice, and so does `extend` unless it
+            adds a negative setting.
 
         Returns
         -------
@@ -161,7 +170,7 @@ class Runs:
             frame, values = frame[usable], values[usable]
         require_finite(str(output), values, frame.index, DROP_MISSING)
 
-        described, sites, site = group(frame[inputs], notes)
+        described, sites, site = group(frame[inputs], log_inputs, notes)
         streams = None if replication is None else stream_labels(frame[replication], site)
         order = np.lexsort((values if streams is None else pd.factorize(streams, True)[0], site))
         values = values[order]
@@ -171,7 +180,14 @@ class Runs:
 
     @classmethod
     def from_summary(
-        cls, x: Points, *, mean: ArrayLike, variance: ArrayLike, count: ArrayLike, output: str = "y"
+        cls,
+        x: Points,
+        *,
+        mean: ArrayLike,
+        variance: ArrayLike,
+        count: ArrayLike,
+        output: str = "y",
+        log_inputs: Sequence[str] = (),
     ) -> "Runs":
         """Runs known only by each site's statistics. Rows at the same site are pooled.
 
@@ -184,6 +200,8 @@ class Runs:
             and may be NaN where the count is 1.
         output
             The output's name.
+        log_inputs
+            As for `from_frame`.
 
         Returns
         -------
@@ -219,7 +237,7 @@ class Runs:
                 "used. Give known variances as StochasticKriging(noise=...)."
             )
             warn(notes[0])
-        described, sites, site = group(frame, notes)
+        described, sites, site = group(frame, log_inputs, notes)
         order = np.lexsort((means, site))
         summary = pool(site[order], means[order], variances[order], counts[order].astype(int))
         return cls(described, sites, unused_name(output, frame), *summary, notes=tuple(notes))
@@ -291,7 +309,7 @@ class Runs:
         if not isinstance(more, Runs):
             frame = more.rename(columns=str) if isinstance(more, pd.DataFrame) else more
             label = self.replication if self.replication in getattr(frame, "columns", ()) else None
-            more = self.from_frame(frame, inputs=self.inputs, output=self.output, replication=label)
+            more = self._like(frame, label, [self])
         if set(more.inputs) != set(self.inputs) or more.output != self.output:
             raise DataError(
                 f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
@@ -303,7 +321,8 @@ class Runs:
                 for name in ("mean", "variance", "count")
             }
             sites = stacked(self._inputs, self.output, self.sites, more.sites)
-            both = self.from_summary(sites, **statistics, output=self.output)
+            log = still_log([*self._inputs, *more._inputs], sites)
+            both = self.from_summary(sites, **statistics, output=self.output, log_inputs=log)
         else:
             warn_of_copies(self.results, (self.variance > 0).repeat(self.count), more.results)
             label = self.replication or more.replication
@@ -311,8 +330,16 @@ class Runs:
             frame = stacked(self._inputs, self.output, *tables)
             if label is not None:
                 frame[label] = comparable_labels(frame[label])
-            both = self.from_frame(frame, inputs=self.inputs, output=self.output, replication=label)
+            both = self._like(frame, label, [self, more])
         return replace(both, notes=tuple(dict.fromkeys(self.notes + more.notes + both.notes)))
+
+    def _like(self, frame: pd.DataFrame, replication: str | None, parts: list["Runs"]) -> "Runs":
+        """Runs with the same names, and with the log inputs of any of the parts."""
+        check_roles(frame, list(self.inputs))
+        log = still_log([each for part in parts for each in part._inputs], frame)
+        return self.from_frame(
+            frame, inputs=self.inputs, output=self.output, replication=replication, log_inputs=log
+        )
 
     @property
     def site_of_run(self) -> Array:

@@ -1,6 +1,6 @@
 """Between the user's inputs and the unit cube that the algebra works in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,9 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, ExtrapolationWarning, listed, unknown_name, warn
 from gpsim.runs.columns import Input
 from gpsim.runs.frames import Points, as_frame
+from gpsim.runs.ranges import Range
 from gpsim.runs.runs import Runs
+from gpsim.runs.spacing import least_positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +22,38 @@ class Space:
     *Settings* (P, inputs) are in the user's units, with a categorical input as the position of
     its level. *Points* (P, columns) are in the unit cube: a numeric input is one column, a
     constant input none, two levels are one indicator and more levels an indicator each.
+
+    The column of a log input is linear in log(x) or, if its lowest setting is 0, in log(x + shift),
+    where `shift` is its smallest positive setting.
     """
 
     inputs: tuple[Input, ...]
     low: Array
     high: Array
+    shift: Array
 
     @classmethod
-    def of(cls, runs: Runs) -> "Space":
-        return cls(runs._inputs, runs.settings.min(axis=0), runs.settings.max(axis=0))
+    def of(cls, runs: Runs, log: Array | None = None) -> "Space":
+        """The space of the sites. A mask `log` (inputs,) overrules the runs' own log inputs."""
+        inputs, settings = runs._inputs, runs.settings
+        shift = np.array([least_positive(values) for values in settings.T])
+        space = cls(inputs, settings.min(axis=0), settings.max(axis=0), shift)
+        return space if log is None else space.with_log(log)
+
+    def with_log(self, log: Array) -> "Space":
+        """The same region, with just the inputs in the mask (inputs,) on the log scale."""
+        pairs = zip(self.inputs, log, strict=True)
+        return replace(self, inputs=tuple(replace(each, log=bool(on)) for each, on in pairs))
+
+    @property
+    def log(self) -> Array:
+        """Which inputs are on the log scale."""
+        return np.array([each.log for each in self.inputs])
+
+    @cached_property
+    def ranges(self) -> list[Range]:
+        """Each input's range, on its scale."""
+        return list(map(Range, self.low, self.high, self.log & self.varied, self.shift))
 
     @cached_property
     def varied(self) -> Array:
@@ -53,8 +78,13 @@ class Space:
 
     @property
     def column_widths(self) -> Array:
-        """The length, in its input's units, of each side of the cube."""
-        return np.array([self.high[i] - self.low[i] if k is None else 1 for i, k in self.columns])
+        """The length of each side of the cube: in its input's units, or natural-log units."""
+        return np.array([self.ranges[i].width if k is None else 1 for i, k in self.columns])
+
+    def stretch(self, settings: Array) -> Array:
+        """The derivative (P, columns) of each numeric input with respect to its column."""
+        along = [self.ranges[i].stretch(settings[:, i]) for i, _ in self.columns]
+        return self.column_widths * np.column_stack(along)
 
     @property
     def numeric_columns(self) -> Array:
@@ -93,7 +123,7 @@ class Space:
         points = np.empty((len(settings), len(self.columns)))
         for column, (i, level) in enumerate(self.columns):
             if level is None:
-                points[:, column] = (settings[:, i] - self.low[i]) / (self.high[i] - self.low[i])
+                points[:, column] = self.ranges[i].share(settings[:, i])
             else:
                 points[:, column] = settings[:, i] == level
         return points
@@ -102,18 +132,24 @@ class Space:
         """The inverse of `points`."""
         settings = np.tile(self.low, (len(points), 1))
         for column, (i, level) in enumerate(self.columns):
-            settings[:, i] += points[:, column] * (
-                self.high[i] - self.low[i] if level is None else level
-            )
+            if level is None:
+                settings[:, i] = self.ranges[i].at(points[:, column])
+            else:
+                settings[:, i] += points[:, column] * level
         return settings
+
+    def at(self, shares: Array) -> Array:
+        """The settings that lie these shares (..., inputs) along the ranges, none rounded."""
+        return np.stack([each.at(shares[..., i]) for i, each in enumerate(self.ranges)], axis=-1)
 
     def fill(self, uniform: Array) -> Array:
         """Settings spread over the region as numbers (P, inputs) are over [0, 1).
 
-        Integer and categorical inputs take each of their values equally often.
+        Integer and categorical inputs take each of their values equally often, but for a log
+        input, whose integer k stands for all the values from k to k + 1.
         """
         discrete = np.array([each.kind != "real" for each in self.inputs])
-        settings = self.low + uniform * (self.high - self.low + discrete)
+        settings = replace(self, high=self.high + discrete).at(uniform)
         return np.where(discrete, np.floor(settings), settings).clip(self.low, self.high)
 
     def frame(self, settings: Array) -> pd.DataFrame:
@@ -121,8 +157,9 @@ class Space:
         return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
 
     def warn_outside(self, settings: Array) -> None:
-        slack = 1e-6 * np.where(self.varied, self.high - self.low, np.abs(self.low))
-        outside = (settings < self.low - slack) | (settings > self.high + slack)
+        low, high = self.at(np.full((2, len(self.inputs)), [[-1e-6], [1 + 1e-6]]))
+        slack = 1e-6 * np.abs(self.low) * ~self.varied
+        outside = (settings < low - slack) | (settings > high + slack)
         if outside.any():
             ranges = "; ".join(
                 f"{self.inputs[i].name!r} was run from {self.low[i]:g} to {self.high[i]:g}"

@@ -1,7 +1,7 @@
 """The shapes that a user may ask of a response, and where they are checked."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -53,7 +53,7 @@ def shape_check(
     exact, loose = [], []
     if where == "sites":
         blocks, among = [own, sites], sites
-        families = [(around(sites, c), slope[c], bend[c]) for c in columns]
+        families = [(around(sites, c), c, slope[c], bend[c]) for c in columns]
     else:
         # Without a mapping, convex means along every direction, not only along each input.
         jointly = not isinstance(shape, Mapping) and int(np.count_nonzero(bend)) > 1
@@ -63,21 +63,46 @@ def shape_check(
         steps = int(np.clip(4 * len(sites), 100, budget)) + 1 if alone else 21
         anchors = _anchors(space, max(4, budget // (steps * max(1, len(columns) + jointly))))
         blocks, among = [own, anchors], own
-        families = [(across(anchors, c, steps), slope[c], bend[c]) for c in columns]
+        families = [(across(anchors, c, steps), c, slope[c], bend[c]) for c in columns]
         if jointly:
-            families.append((slanted(anchors, space.numeric_columns, steps), 0, bend[columns[0]]))
+            points, column = _straightened(slanted(anchors, space.numeric_columns, steps), space)
+            families.append((points, column, 0, bend[columns[0]]))
 
     first = len(own) if where == "sites" else 0
     exact += [Inequalities(each.index + first, each.weight) for each in ordered(among, slope)]
     for column in np.flatnonzero(bend).tolist():
-        each = Lines.among(among, column).convex(bend[column])
+        each = _in_units(Lines.among(among, column), among, column, space).convex(bend[column])
         loose.append(Inequalities(each.index + first, each.weight))
-    for points, rising, convex in families:
+    for points, column, rising, convex in families:
         lines = Lines.even(sum(map(len, blocks)), *points.shape[:2])
         blocks.append(points.reshape(-1, points.shape[2]))
         loose += [lines.rising(rising)] if rising else []
-        loose += [lines.convex(convex)] if convex else []
+        if convex:
+            loose.append(_in_units(lines, np.vstack(blocks), column, space).convex(convex))
     return Check(np.vstack(blocks), exact, loose, nonnegative)
+
+
+def _in_units(lines: Lines, points: Array, column: int, space: Space) -> Lines:
+    """The lines, with positions that are linear in the column's input, and not in its logarithm."""
+    along = space.ranges[space.columns[column][0]]
+    return replace(lines, position=along.at(points[lines.index, column])) if along.log else lines
+
+
+def _straightened(lines: Array, space: Space) -> tuple[Array, int]:
+    """Lines (L, steps, d) between the same ends that are straight in the user's units.
+
+    They keep their steps in one column, which is given too: the log input of most decades.
+    """
+    log = np.array([space.inputs[i].log for i, _ in space.columns])
+    column = int((log * space.column_widths).argmax())
+    if not log.any():
+        return lines, column
+    settings = space.settings_at(np.vstack(list(lines))).reshape(*lines.shape[:2], -1)
+    start, end = settings[:, :1], settings[:, -1:]
+    i = space.columns[column][0]
+    share = (settings - start)[..., i, None] / (end - start)[..., i, None]
+    straight = np.vstack(list(start + share * (end - start)))
+    return space.points(straight).reshape(lines.shape), column
 
 
 def _signs(shape: Shape, space: Space) -> tuple[Array, bool]:
@@ -124,7 +149,7 @@ def _anchors(space: Space, count: int) -> Array:
     count = max(count, *(len(each.levels) for each in space.inputs))
     unit = (1.5 * spread_points(count, len(space.inputs)) - 0.25).clip(0, 1)
     unit[:2] = [[0], [1]]
-    settings = space.low + unit * (space.high - space.low)
+    settings = space.at(unit)
     shuffle = np.random.default_rng(0).permutation  # Fixed, so the check is the same every time.
     for index, each in enumerate(space.inputs):
         if each.kind == "categorical":

@@ -195,7 +195,8 @@ class VariogramFit(Fit):
         lags, names = metamodel._lags, metamodel.space.column_names
         seen = lags.semivariance(metamodel._kriging.residuals(self.runs.mean[None]))[0]
         fitted = metamodel._variogram(lags.lag[None])[0, 0]
-        label = f"lag in {names[0]}" if len(names) == 1 else "lag, in ranges of the inputs"
+        along = f"ln({names[0]})" if metamodel.space.log[metamodel.space.varied][0] else names[0]
+        label = f"lag in {along}" if len(names) == 1 else "lag, in ranges of the inputs"
         columns = {"semivariance": seen, "pairs": lags.pairs.copy(), "fitted": fitted}
         return xr.Dataset(
             {name: ("lag", values) for name, values in columns.items()},
