@@ -21,6 +21,7 @@ from gpsim.execution.executors import as_executor, described, execute
 from gpsim.models.model import Model
 from gpsim.runs import Runs
 from gpsim.runs.frames import Points
+from gpsim.runs.space import Space
 from gpsim.simulators.problem import Problem, one_run_each, settings_of
 
 type Method = Model | Callable[[Runs, pd.DataFrame, np.random.Generator], xr.Dataset]
@@ -62,7 +63,8 @@ def coverage(
     macro_replications
         How often to repeat the experiment.
     points
-        Where to score, or their number for a fresh Latin hypercube within the sites' range.
+        Where to score, or their number for a fresh Latin hypercube within the sites' range, on the
+        log scale for an input with `Log` bounds.
     prob
         The probability of each interval.
     of
@@ -167,8 +169,7 @@ class _Trial:
         if not isinstance(self.points, numbers.Integral):
             return self.points
         cube = replace(self.problem, bounds=dict.fromkeys(runs.inputs, (0, 1)))
-        low, high = runs.sites.min(), runs.sites.max()
-        return low + cube.design(int(self.points), rng=rng) * (high - low)
+        return Space.of(runs).at(cube.design(int(self.points), rng=rng).to_numpy())
 
     def _score(
         self, method: Method, runs: Runs, x: pd.DataFrame, target: Array, seed: list[int]

@@ -12,6 +12,7 @@ from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, check_count, check_prob, unknown_name, warn
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel
+from gpsim.runs.ranges import Log
 from gpsim.runs.space import Space
 from gpsim.simulators.plans import checked_range
 
@@ -24,7 +25,7 @@ _MOST_UNRESOLVED = 0.1
 def sensitivity(
     fit: Fit,
     *,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, tuple[float, float] | Log] | None = None,
     prob: float = 0.9,
     draws: int = 400,
     rng: Seed = None,
@@ -41,7 +42,8 @@ def sensitivity(
     fit
         Of any model.
     bounds
-        Another (low, high) for any of the numeric inputs.
+        Another (low, high) for any of the numeric inputs, or a `Log` to make it log-uniform.
+        Without one, an input is uniform even if the fit has it on the log scale.
     prob
         The probability of each interval.
     draws
@@ -90,7 +92,7 @@ def sensitivity(
     )
 
 
-def _region(space: Space, bounds: Mapping[str, tuple[float, float]]) -> Space:
+def _region(space: Space, bounds: Mapping[str, tuple[float, float] | Log]) -> Space:
     if not isinstance(bounds, Mapping):
         raise DataError(f"bounds must map names to (low, high); got {bounds!r}.")
     names, ends = [each.name for each in space.inputs], np.stack([space.low, space.high])
@@ -105,7 +107,8 @@ def _region(space: Space, bounds: Mapping[str, tuple[float, float]]) -> Space:
         if kind == "integer" and (ends[:, index] % 1).any():
             raise DataError(f"{name!r} is a whole number, so its bounds must be; got {pair!r}.")
     space.warn_outside(ends)
-    return replace(space, low=ends[0], high=ends[1])
+    log = np.array([isinstance(bounds.get(name), Log) for name in names])
+    return replace(space, low=ends[0], high=ends[1]).with_log(log)
 
 
 def _pick_freeze(region: Space, rng: np.random.Generator) -> Array:

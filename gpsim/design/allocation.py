@@ -15,6 +15,7 @@ from gpsim.models.metamodel import Metamodel
 from gpsim.models.plug_in import PlugIn
 from gpsim.models.stochastic import StochasticKriging
 from gpsim.runs.frames import Points, unused_name
+from gpsim.runs.log_scale import on_log_scale
 from gpsim.runs.space import Space
 
 _MOST_CANDIDATES = 2000
@@ -30,10 +31,10 @@ def allocate(
 ) -> pd.DataFrame:
     """Share further runs among settings so as to leave the least integrated mean squared error.
 
-    The error is integrated over the box that holds the sites and the candidates. Runs already
-    made count, and the further runs are taken to be independent. `Kriging` and
-    `VariogramKriging` take noisy site means as exact and so see no use in replications: their
-    runs are refitted by `StochasticKriging` for the plan.
+    The error is integrated over the box that holds the sites and the candidates, on the log scale
+    for a log input. Runs already made count, and the further runs are taken to be independent.
+    `Kriging` and `VariogramKriging` take noisy site means as exact and so see no use in
+    replications: their runs are refitted by `StochasticKriging` for the plan.
 
     Parameters
     ----------
@@ -112,13 +113,14 @@ def noise_aware(fit: Fit) -> Fit:
 def _stochastic(fit: Fit) -> Fit:
     """Stochastic kriging of the same runs, with the same settings where there are any."""
     metamodel = fit.metamodel
+    runs = on_log_scale(fit.runs, metamodel.space.log)
     if not metamodel.noise(metamodel.sites).any():
         return fit
     if not isinstance(metamodel, PlugIn):
-        return StochasticKriging().fit(fit.runs)
+        return StochasticKriging().fit(runs)
     if not metamodel.interpolates:
         return fit
-    return StochasticKriging(**metamodel.kriging_settings()).fit(fit.runs)
+    return StochasticKriging(**metamodel.kriging_settings()).fit(runs)
 
 
 def _integration_points(space: Space, candidates: Array) -> tuple[Array, Array]:

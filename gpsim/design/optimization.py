@@ -16,7 +16,7 @@ from gpsim.design.region import Bounds, Region
 from gpsim.design.search import explore
 from gpsim.design.sequential import SequentialDesign
 from gpsim.design.suggestion import check_noisy, plan, quiet_fit
-from gpsim.errors import DataError, check_choice, check_count, check_prob
+from gpsim.errors import DataError, check_choice, check_count, check_prob, warn
 from gpsim.execution.experiment import Experiment, Simulator
 from gpsim.models.bayesian.model import BayesianKriging
 from gpsim.models.fit import Fit
@@ -27,6 +27,7 @@ from gpsim.models.stochastic import StochasticKriging
 from gpsim.runs import Runs
 
 _BATCHES = {True: 10, False: 50}
+_WIDE = 1000  # A ratio of bounds at which the plain scale hides whole decades.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,9 +115,10 @@ def minimize(
     simulator
         Called as `simulator(inputs, rng)`, with a dict of inputs. To maximise, negate it.
     bounds
-        By input. A pair such as (0, 1) or [0, 1] is every real number in between. A `range` is
-        integers. A list of labels is categorical. Any other list or set of numbers is just
-        those, and a single value is held fixed.
+        By input. A pair such as (0, 1) or [0, 1] is every real number in between. So is a
+        `Log`, but that input is searched and modelled on the log scale. A `range` is integers.
+        A list of labels is categorical. Any other list or set of numbers is just those, and a
+        single value is held fixed.
     budget
         The most runs to make.
     noisy
@@ -198,7 +200,21 @@ def minimize(
                 break
             sequential.run(known.frame(settings), runs)
         judge = model or (BayesianKriging() if noisy else guide)
-        return _best(sequential, judge, noisy, prob, generator)
+        optimum = _best(sequential, judge, noisy, prob, generator)
+    _warn_of_hidden_decades(region, optimum.setting)
+    return optimum
+
+
+def _warn_of_hidden_decades(region: Region, best: dict[str, Any]) -> None:
+    for axis in region.axes:
+        name, low, high = axis.input.name, axis.low, axis.high
+        plain = math.isinf(axis.size) and not axis.input.log
+        if plain and 0 < _WIDE * low <= high and best[name] < high / 20:
+            warn(
+                f"The best {name!r} is near the low end of bounds that span "
+                f"{math.log10(high / low):.0f} decades, where a search on the plain scale sees "
+                f"little. Give its bounds as gpsim.Log({low:g}, {high:g})."
+            )
 
 
 def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:

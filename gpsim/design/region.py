@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,32 @@ from scipy.spatial import KDTree
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.errors import DataError, unknown_name
 from gpsim.runs.columns import Input
+from gpsim.runs.ranges import Log, Range
 from gpsim.runs.space import Space
 
 type Bounds = Mapping[str, Any]
-"""By input: a pair (low, high), a range, a list or set of values, or one fixed value."""
+"""By input: a pair (low, high), a `Log`, a range, a list or set of values, or one fixed value."""
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One input's values: all from `low` to `high`, those a `step` apart, or those listed."""
+    """One input's values: all from `low` to `high`, those a `step` apart, or those listed.
+
+    A log input's are spread and compared on the log scale, with the `shift` of `Range`.
+    """
 
     input: Input
     low: float
     high: float
     step: int = 0
     values: Array | None = None
+    shift: float = 1.0
 
     @classmethod
     def stated(cls, name: str, given: Any, known: Input | None = None) -> "Axis":
         """The axis that the user's bounds describe, for an input that may be known from runs."""
+        if isinstance(given, Log):
+            return cls.between((known or Input(name)).logged(np.array([*given])), *given)
         if isinstance(given, range) and given and not (known and known.levels):
             ends = given[0], given[-1]
             return cls(Input(name, "integer"), min(ends), max(ends), abs(given.step))
@@ -40,8 +47,8 @@ class Axis:
         kinds = {_is_number(item) for item in items}
         if len(kinds) != 1 or isinstance(given, Mapping) or not all(map(np.isscalar, items)):
             raise DataError(
-                f"bounds[{name!r}] must be a pair (low, high), a range of whole numbers, or a "
-                f"list of numbers or of labels; got {given!r}."
+                f"bounds[{name!r}] must be a pair (low, high), a Log, a range of whole numbers, "
+                f"or a list of numbers or of labels; got {given!r}."
             )
         column = pd.Series(items)
         if not kinds.pop() or (known and known.levels):
@@ -81,14 +88,36 @@ class Axis:
             return (self.high - self.low) // self.step + 1
         return math.inf if self.high > self.low else 1
 
+    @property
+    def extent(self) -> Range:
+        return Range(self.low, self.high, self.input.log, self.shift)
+
+    def logged(self, shift: float) -> "Axis":
+        """The same values on the log scale."""
+        return replace(self, input=replace(self.input, log=True), shift=shift)
+
     def fill(self, uniform: Array) -> Array:
         """Values spread over the axis as the numbers are over [0, 1]."""
         if math.isinf(self.size):
-            return (self.low + uniform * (self.high - self.low)).clip(self.low, self.high)
-        index = np.floor(uniform * self.size).clip(0, self.size - 1)
+            return self.extent.at(uniform).clip(self.low, self.high)
+        place = uniform * self.size
+        if self.step and self.input.log:  # Each value stands for those up to the next.
+            beyond = replace(self.extent, high=self.high + self.step)
+            place = (beyond.at(uniform) - self.low) / self.step
+        return self.pick(np.floor(place).clip(0, self.size - 1))
+
+    def pick(self, index: Array) -> Array:
+        """The values at these places in the order of a finite axis."""
         return (
             self.low + index * self.step if self.values is None else self.values[index.astype(int)]
         )
+
+    def holds(self, values: Array) -> Array:
+        transform = self.extent.transform
+        return abs(transform(self.nearest(values)) - transform(values)) <= 1e-9 * self.extent.width
+
+    def scaled(self, values: Array) -> Array:
+        return self.extent.share(values) if self.size > 1 else 1.0 * (values != self.low)
 
     def nearest(self, values: Array) -> Array:
         if self.values is not None:
@@ -115,13 +144,17 @@ class Region:
 
     @classmethod
     def of(cls, space: Space, bounds: Bounds | None) -> "Region":
-        """The region that a fit's sites span, but for the inputs that have bounds."""
+        """The region that a fit's sites span, but for the inputs that have bounds.
+
+        The fit's log inputs stay on the log scale, whatever their bounds.
+        """
         bounds = {} if bounds is None else bounds
         _check_mapping(bounds)
         names, axes = [each.name for each in space.inputs], []
         if extra := [name for name in bounds if name not in names]:
             raise unknown_name("input", extra[0], names)
-        for each, low, high in zip(space.inputs, space.low, space.high, strict=True):
+        for each, spanned in zip(space.inputs, space.ranges, strict=True):
+            low, high = spanned.low, spanned.high
             axis = Axis.between(each, low, high)
             if each.name in bounds:
                 axis = Axis.stated(each.name, bounds[each.name], each)
@@ -130,7 +163,7 @@ class Region:
                     f"Input {each.name!r} was only run at {low:g}, so the fit cannot tell what it "
                     "does. Run another value first, or leave it out of bounds."
                 )
-            axes.append(axis)
+            axes.append(axis.logged(spanned.shift) if each.log else axis)
         return cls(tuple(axes))
 
     @property
@@ -151,8 +184,8 @@ class Region:
         With a `margin`, that share of each input's values is put on each of its bounds.
         """
         if self.size <= count:
-            steps = [(np.arange(axis.size) + 0.5) / axis.size for axis in self.axes]
-            return self.fill(pd.MultiIndex.from_product(steps).to_frame().to_numpy())
+            values = [axis.pick(np.arange(axis.size, dtype=float)) for axis in self.axes]
+            return pd.MultiIndex.from_product(values).to_frame().to_numpy(float)
         uniform = (spread_points(count, len(self.axes)) + rng.random(len(self.axes))) % 1
         return distinct(self.fill((uniform - margin) / (1 - 2 * margin)))
 
@@ -160,7 +193,8 @@ class Region:
         """A random neighbour of each setting, about `radius` of each input's range away."""
         columns = []
         for axis, values in zip(self.axes, settings.T, strict=True):
-            moved = values + radius * (axis.high - axis.low) * rng.standard_normal(len(values))
+            step = radius * axis.extent.width * rng.standard_normal(len(values))
+            moved = axis.extent.invert(axis.extent.transform(values) + step)
             if axis.input.levels:
                 moved = np.where(
                     rng.random(len(values)) < radius, axis.fill(rng.random(len(values))), values
@@ -170,14 +204,12 @@ class Region:
 
     def holds(self, settings: Array) -> Array:
         """Which settings may be run, rounding aside."""
-        columns = zip(self.axes, settings.T, strict=True)
-        within = [abs(a.nearest(v) - v) <= 1e-9 * (a.high - a.low) for a, v in columns]
+        within = [a.holds(v) for a, v in zip(self.axes, settings.T, strict=True)]
         return np.all(within, axis=0) & self.usable(settings)
 
     def scaled(self, settings: Array) -> Array:
         """In units of each input's range. A fixed input is 1 where it has another value."""
-        low, width = np.array([(axis.low, axis.high - axis.low) for axis in self.axes]).T
-        return np.divide(settings - low, width, out=1.0 * (settings != low), where=width > 0)
+        return np.column_stack([a.scaled(v) for a, v in zip(self.axes, settings.T, strict=True)])
 
     def distance(self, settings: Array, others: Array) -> Array:
         """From each setting to the nearest of the others, once they are scaled."""

@@ -94,7 +94,8 @@ class SequentialDesign:
         """Those that succeeded."""
         labelled = {axis.input.name: "category" for axis in self.region.axes if axis.input.levels}
         table = self.history.dropna().astype(labelled)
-        return Runs.from_frame(table, inputs=self._inputs, output=self._output)
+        log = [axis.input.name for axis in self.region.axes if axis.input.log]
+        return Runs.from_frame(table, inputs=self._inputs, output=self._output, log_inputs=log)
 
     def known(self, metamodel: Metamodel) -> Region:
         """The part of the region that a fit of the runs can judge, and where runs may succeed."""

@@ -23,6 +23,7 @@ from gpsim.models.metamodel import Metamodel
 from gpsim.models.model import Model
 from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
+from gpsim.runs.log_scale import on_log_scale
 
 _PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
 _SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.
@@ -58,7 +59,7 @@ def suggest(
         noise. "contour" settles where the response crosses `level`.
     bounds
         By input, as for `minimize`. Inputs left out keep the range or the labels of the runs.
-        An integer input stays an integer.
+        An integer input stays an integer, and one that the fit has on the log scale stays on it.
     level
         The value to be crossed, for "contour" only.
     noisy
@@ -122,7 +123,8 @@ def suggest(
         raise DataError(f"budget can be at most {most:,.0f} here{why}; got {budget:,}.")
     metamodel = fit.metamodel
     if not noisy and np.median(metamodel.noise(metamodel.sites)) > 1e-4 * fit.runs.mean.var():
-        fit = quiet_fit(Kriging("matern52"), fit.runs)  # Or it would ask for near repeats.
+        # An interpolating fit, or it would ask for near repeats.
+        fit = quiet_fit(Kriging("matern52"), on_log_scale(fit.runs, metamodel.space.log))
     settings, runs = plan(fit.metamodel, region, int(budget), goal, level, noisy, generator)
     table = region.frame(settings)
     table[unused_name("replications", table)] = runs

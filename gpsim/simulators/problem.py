@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from gpsim.errors import DataError, check_count, unknown_name
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
 from gpsim.runs.frames import Points, as_frame
+from gpsim.runs.ranges import Log, Range
 from gpsim.simulators.plans import checked_range, planned
 
 
@@ -26,7 +28,8 @@ class Problem:
     Attributes
     ----------
     bounds : mapping
-        From each input's name to (low, high).
+        From each input's name to (low, high), or to a `Log`. Designs spread such an input on the
+        log scale, and `runs` tells models to take it so.
     draw : function (settings, rng) -> (N,)
         One independent run a row.
     mean : function (settings) -> (N,)
@@ -53,7 +56,7 @@ class Problem:
     (0.25, True)
     """
 
-    bounds: Mapping[str, tuple[float, float]]
+    bounds: Mapping[str, Any]
     draw: Callable[[Array, np.random.Generator], Array]
     mean: Callable[[Array], Array]
     _: KW_ONLY
@@ -161,7 +164,9 @@ class Problem:
         """
         table, counts = planned(x, replications, list(self.bounds))
         settings = settings_of(self, table).repeat(counts, axis=0)
-        return Runs.from_arrays(self._frame(settings), one_run_each(self, settings, rng))
+        log = [name for name, bounds in self.bounds.items() if isinstance(bounds, Log)]
+        outputs = one_run_each(self, settings, rng)
+        return Runs.from_arrays(self._frame(settings), outputs, log_inputs=log)
 
     def design(self, n: int, *, rng: Seed = None) -> pd.DataFrame:
         """A random Latin hypercube within the bounds.
@@ -193,9 +198,9 @@ class Problem:
         from scipy.stats import qmc  # Slow to import, and most uses of a problem never need it.
 
         check_count("n", n)
-        low, high = np.array(list(self.bounds.values()), float).T
-        unit = qmc.LatinHypercube(len(low), rng=np.random.default_rng(rng)).random(n)
-        return self._frame(low + unit * (high - low))
+        ranges = [Range.stated(bounds) for bounds in self.bounds.values()]
+        unit = qmc.LatinHypercube(len(ranges), rng=np.random.default_rng(rng)).random(n)
+        return self._frame(np.column_stack(list(map(Range.at, ranges, unit.T))))
 
     def _frame(self, settings: Array) -> pd.DataFrame:
         return pd.DataFrame(settings, columns=list(self.bounds))
