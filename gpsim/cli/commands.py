@@ -92,6 +92,8 @@ def fit(
     outputs: Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
     out: Path = Path("results"),
     model: Literal["bayesian", "stochastic", "kriging", "variogram", "polynomial"] = "bayesian",
+    family: Literal["auto", "real", "positive", "count", "share"] = "auto",
+    log: Annotated[Names, Parameter(metavar="NAME")] = None,
     increasing: Annotated[Names, Parameter(metavar="NAME")] = None,
     decreasing: Annotated[Names, Parameter(metavar="NAME")] = None,
     replication: Annotated[str | None, Parameter(metavar="NAME")] = None,
@@ -115,6 +117,10 @@ def fit(
         The folder for the results.
     model
         The kind of model. `kriging` is the classic one, for runs without noise.
+    family
+        The kind of output, for the model `bayesian`. By default it is chosen from the runs.
+    log
+        An input to model and draw on the log scale. Repeat it for each.
     increasing
         An input with which the output is known never to fall.
     decreasing
@@ -132,7 +138,7 @@ def fit(
 
     roles = {"inputs": inputs, "replication": replication, "drop_missing": drop_missing}
     reading = roles | asdict(written) | asdict(summary)
-    job = Job(file, reading, model, _shape(increasing, decreasing), prob, seed)
+    job = Job(file, reading, model, family, log or [], _shape(increasing, decreasing), prob, seed)
     return 0 if job.run(outputs or [], out) else 1
 
 
@@ -202,7 +208,8 @@ def suggest(
     level
         The level, for the goal `contour`.
     bounds
-        An input's range, or NAME=VALUE for each value it may take. By default, as in the runs.
+        An input's range, with `:log` after it for the log scale, or NAME=VALUE for each value it
+        may take. By default, as in the runs.
     noisy
         The simulator is random, although no setting has been run twice.
     seed

@@ -16,6 +16,7 @@ from gpsim.cli.spreadsheet import as_csv, with_estimates
 from gpsim.errors import DataError, ShapeError, check_count, check_prob, unknown_name
 from gpsim.models.fit import Fit
 from gpsim.runs import Runs
+from gpsim.runs.log_scale import log_inputs, on_log_scale
 from gpsim.runs.space import Space
 
 _MODELS = {
@@ -36,6 +37,8 @@ class Job:
     file: Path
     reading: Mapping[str, Any]  # For `read_runs`.
     model: str
+    family: str
+    log: Sequence[str]
     shape: Mapping[str, str]
     prob: float
     seed: int
@@ -45,6 +48,10 @@ class Job:
         """Whether all went well. Every output is read first, so that a slip shows at once."""
         check_prob(self.prob)
         check_count("--seed", self.seed, 0)
+        if self.family != "auto" and self.model != "bayesian":
+            raise DataError(
+                f"--family is for --model bayesian; got --model {self.model}. Leave one out."
+            )
         names, ready = list(dict.fromkeys(outputs)), []
         several = len(names) > 1
         folders = [out / name for name in folder_names(names)] if several else [out]
@@ -69,6 +76,7 @@ class Job:
 
     def _read(self, output: str | None, folder: Path) -> Runs:
         runs = gpsim.read_runs(self.file, output=output, **self.reading)
+        runs = on_log_scale(runs, Space.of(runs).log | log_inputs(runs, self.log))
         ordered = [each.name for each in Space.of(runs).inputs if each.kind != "categorical"]
         for name, direction in self.shape.items():
             if name not in ordered:
@@ -82,8 +90,9 @@ class Job:
         return runs
 
     def _fit(self, runs: Runs) -> Fit:
+        settings = {} if self.family == "auto" else {"family": self.family}
         with terminal.working(f"Fitting {runs.output!r}"):
-            fit = getattr(gpsim, _MODELS[self.model])().fit(runs, rng=self.seed)
+            fit = getattr(gpsim, _MODELS[self.model])(**settings).fit(runs, rng=self.seed)
         terminal.note(*fit.notes)
         return fit
 

@@ -15,6 +15,7 @@ from gpsim.errors import DataError, Message, Option, listed, unknown_name
 from gpsim.io.reading import read_table
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
+from gpsim.runs.ranges import Log
 
 
 def predict(
@@ -123,8 +124,14 @@ def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFra
     return x
 
 
-def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | set[Any]:
-    """A pair for a range, and a set for the values allowed."""
+def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | Log | set[Any]:
+    """A pair or a `Log` for a range, and a set for the values allowed."""
     if each.kind != "categorical" and len(texts) == 1 and ":" in texts[0]:
-        return tuple(_value("--bounds", each, end) for end in texts[0].split(":", 1))
+        low, high, *scale = texts[0].split(":")
+        if scale not in ([], ["log"]):
+            raise DataError(
+                f"--bounds takes a range as LOW:HIGH or LOW:HIGH:log; got {texts[0]!r}."
+            )
+        ends = tuple(_value("--bounds", each, end) for end in (low, high))
+        return Log(*map(float, ends)) if scale else ends
     return {_value("--bounds", each, text) for text in texts}

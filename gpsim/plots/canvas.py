@@ -3,7 +3,7 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
 from gpsim.runs.columns import Input
+from gpsim.runs.spacing import least_positive
 
 type Panels = Axes | Sequence[Axes] | Array | None
 
@@ -56,9 +57,21 @@ def place(ax: Axes, along: Input, values: pd.Series) -> Array:
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(labels)), labels, **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)
+    positions = along.encode(values)
+    set_scale(ax, "x", along, positions)
+    return positions
+
+
+def set_scale(ax: Axes, axis: Literal["x", "y"], along: Input, values: Array) -> None:
+    """Suit an axis to its input: logarithmic, with a plain stretch at 0, or ticked at integers."""
+    scale = getattr(ax, f"set_{axis}scale")
+    if along.log and values.min() > 0:
+        scale("log")
+    elif along.log:
+        scale("symlog", linthresh=10 ** np.ceil(np.log10(least_positive(values))), linscale=0.4)
     elif along.kind == "integer":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    return along.encode(values)
+        ticks = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+        getattr(ax, f"{axis}axis").set_major_locator(ticks)
 
 
 def label_output(axes: Sequence[Axes], name: str) -> None:

@@ -50,7 +50,7 @@ def noise(
     >>> gpsim.plots.noise(gpsim.Polynomial(1).fit(runs)).axes[0].get_ylabel()
     'sd of one run of y'
     """
-    runs, slices = fit.runs, Slices.through(fit.runs, at)
+    runs, slices = fit.runs, Slices.through(fit, at)
     inputs = list(slices.varied.values()) if along is None else [slices.input(along)]
     figure, axes = panels(ax, len(inputs))
     for each, panel in zip(inputs, axes, strict=True):

@@ -1,7 +1,7 @@
 """An estimate and its band along one input, from a fit or from a Dataset."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,7 @@ from gpsim.plots.canvas import BLUE, GREY, INK, ORANGE, place
 from gpsim.plots.slices import Slices, described, matching, only
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
+from gpsim.runs.spacing import log_spaced
 
 type Truth = Callable[[pd.DataFrame], ArrayLike]
 
@@ -50,7 +51,9 @@ class Curve:
         if along not in x:
             raise DataError(f"These points have no input {along!r}.")
         x = x.sort_values(along)
-        return cls(Input.of(along, x[along]), x, data.isel(point=x.index.to_numpy()))
+        each = Input.of(along, x[along])
+        log = not each.levels and log_spaced(each.encode(x[along]))
+        return cls(replace(each, log=log), x, data.isel(point=x.index.to_numpy()))
 
     def draw(self, ax: Axes, runs: Runs | None, truth: Truth | None) -> None:
         position = place(ax, self.along, self.x[self.along.name])

@@ -1,16 +1,16 @@
 """The response and its uncertainty."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from gpsim.errors import DataError, check_choice, listed
 from gpsim.models.fit import Fit
-from gpsim.plots.canvas import INK, Panels, label_output, legend, literal, panels, place
+from gpsim.plots.canvas import INK, Panels, label_output, legend, literal, panels, place, set_scale
 from gpsim.plots.curve import Curve, Truth
 from gpsim.plots.slices import Slices, described, only
 from gpsim.runs import Runs
@@ -62,7 +62,7 @@ def band(
     ('x', 'y')
     """
     if isinstance(source, Fit):
-        slices = Slices.through(source.runs, at)
+        slices = Slices.through(source, at)
         names = list(slices.varied) if along is None else [along]
         curves = [Curve.of_fit(source, slices, name, prob) for name in names]
         return draw_curves(curves, runs or source.runs, truth, ax, slices.held(along or ""))
@@ -108,15 +108,17 @@ def compare(
     if not isinstance(sources, Mapping) or not sources:
         raise DataError('Give a label for each fit or set of draws, as in {"classic": fit}.')
     if fits := [source for source in sources.values() if isinstance(source, Fit)]:
-        slices, runs = Slices.through(fits[0].runs, at), runs or fits[0].runs
+        slices, runs = Slices.through(fits[0], at), runs or fits[0].runs
         along = along or only([name for name in slices.varied if name not in (at or {})])
         at = slices.held(along)
     curves = [
-        Curve.of_fit(source, Slices.through(source.runs, at), str(along), prob)
+        Curve.of_fit(source, Slices.through(source, at), str(along), prob)
         if isinstance(source, Fit)
         else Curve.of_dataset(source, along, at, prob)
         for source in sources.values()
     ]
+    log = {curve.along.name: curve.along for curve in curves if curve.along.log}
+    curves = [replace(curve, along=log.get(curve.along.name, curve.along)) for curve in curves]
     return draw_curves(curves, runs, truth, ax, at, titles=list(sources))
 
 
@@ -182,7 +184,7 @@ def contour(
     ('a', 'b', 'y')
     """
     check_choice("of", of, ("estimate", "sd"))
-    slices = Slices.through(fit.runs, at)
+    slices = Slices.through(fit, at)
     numeric = [name for name, each in slices.varied.items() if each.kind != "categorical"]
     pair = [name for name in numeric if name not in (at or {})][:2] if along is None else along
     if not len(pair) == len(set(pair) & set(numeric)) == 2:
@@ -202,8 +204,7 @@ def contour(
     dots: dict[str, Any] = {"mec": "white", "mew": 0.6, "ms": 4 if len(sites) < 200 else 2.5}
     panel.plot(sites[across], sites[up], "o", color=INK, clip_on=False, **dots)
     panel.set_ylabel(literal(up, 36))
-    if slices.input(up).kind == "integer":
-        panel.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    set_scale(panel, "y", slices.input(up), x[up].to_numpy())
     name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
     figure.colorbar(filled, ax=panel, label=literal(name, 40))
     if held := slices.held(across, up):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, listed, unknown_name
-from gpsim.runs import Runs
+from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
 from gpsim.runs.space import Space
 
@@ -22,12 +22,13 @@ class Slices:
     anchor: Array
 
     @classmethod
-    def through(cls, runs: Runs, at: Mapping[str, Any] | None = None) -> "Slices":
+    def through(cls, fit: Fit, at: Mapping[str, Any] | None = None) -> "Slices":
         """Slices through `at`. Other inputs take the values of a central site.
 
         That site is among those whose slices meet the most others, so that runs can be shown.
         """
-        space, sites = Space.of(runs), runs.settings.copy()
+        runs, space = fit.runs, fit.metamodel.space
+        sites = runs.settings.copy()
         for name, value in (at or {}).items():
             if name not in runs.inputs:
                 raise unknown_name("input", name, runs.inputs)
@@ -66,8 +67,10 @@ class Slices:
         return self.space.frame(settings)
 
     def _values(self, index: int, most: int) -> Array:
-        low, high, each = self.space.low[index], self.space.high[index], self.space.inputs[index]
-        values = np.linspace(low, high, max(most, len(each.levels)))
+        each, along = self.space.inputs[index], self.space.ranges[index]
+        count = max(most, len(each.levels))
+        plain = np.linspace(along.low, along.high, count)
+        values = along.at(np.linspace(0, 1, count)) if each.log else plain
         return values if each.kind == "real" else np.unique(values.round())
 
 
@@ -80,7 +83,8 @@ def matching(frame: pd.DataFrame, held: Mapping[str, Any]) -> Array:
         column = frame[name]
         if column.dtype.kind in "iuf":
             wanted = Input(name).encode(pd.Series([value]))
-            slack = 1e-8 * np.ptp(column.to_numpy())
+            span = np.ptp(column.to_numpy())
+            slack = max(1e-8 * min(span, abs(wanted[0])), 1e-15 * span)
             rows &= np.isclose(column, wanted, rtol=1e-14, atol=slack)
         else:
             rows &= (column.astype(str) == str(value)).to_numpy()

@@ -23,6 +23,7 @@ from gpsim.plots.response import draw_curves
 from gpsim.plots.slices import described
 from gpsim.report.pictures import chains, embedded, page_style
 from gpsim.report.predictions import Response
+from gpsim.runs.ranges import Log
 
 _MOST_ROWS = 12
 
@@ -156,13 +157,20 @@ def _map(response: Response, effects: Section | None) -> str | None:
 
 def _effects(fit: Fit, seed: int) -> Section:
     """The Sobol indices, the largest total first. A flat response has none."""
-    indices = sensitivity(fit, rng=seed)[["estimate", "lower", "upper"]].dropna("input")
+    space = fit.metamodel.space
+    # On the plain scale, an input that acts in its lower decades would seem to do nothing.
+    log = {
+        each.name: Log(least, high)
+        for each, least, high in zip(space.inputs, space.shift, space.high, strict=True)
+        if each.log and least < high
+    }
+    indices = sensitivity(fit, bounds=log, rng=seed)[["estimate", "lower", "upper"]].dropna("input")
     values = indices.to_dataarray().transpose("input", "order", ...).to_numpy()
     rows = [
         {"name": name, "alone": alone, "total": total}
         for name, (alone, total) in zip(indices["input"].values.tolist(), values, strict=True)
     ]
-    return {"rows": sorted(rows, key=lambda row: -row["total"][0])}
+    return {"rows": sorted(rows, key=lambda row: -row["total"][0]), "log": list(log)}
 
 
 def _noise(fit: Fit) -> Section:

@@ -50,7 +50,7 @@ class Response:
 
     @classmethod
     def of(cls, fit: Fit, shape: Mapping[str, str] | None, prob: float, rng: Seed) -> "Response":
-        slices, space = Slices.through(fit.runs), fit.metamodel.space
+        slices, space = Slices.through(fit), fit.metamodel.space
         lines = [space.settings(slices.grid(name)) for name in slices.varied]
         settings = np.vstack([fit.runs.settings, *lines])
         # Rounded, so that a slice's point gives way to the site that it falls on.
