@@ -68,7 +68,7 @@ def set_scale(ax: Axes, axis: Literal["x", "y"], along: Input, values: Array) ->
     if along.log and values.min() > 0:
         scale("log")
     elif along.log:
-        scale("symlog", linthresh=10 ** np.ceil(np.log10(least_positive(values))), linscale=0.4)
+        scale("symlog", linthresh=10 ** np.ceil(np.log10(least_positive(values))), linscale=0.7)
     elif along.kind == "integer":
         ticks = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
         getattr(ax, f"{axis}axis").set_major_locator(ticks)
