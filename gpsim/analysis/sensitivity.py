@@ -25,7 +25,7 @@ _MOST_UNRESOLVED = 0.1
 def sensitivity(
     fit: Fit,
     *,
-    bounds: Mapping[str, tuple[float, float] | Log] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
     prob: float = 0.9,
     draws: int = 400,
     rng: Seed = None,
@@ -92,7 +92,7 @@ def sensitivity(
     )
 
 
-def _region(space: Space, bounds: Mapping[str, tuple[float, float] | Log]) -> Space:
+def _region(space: Space, bounds: Mapping[str, tuple[float, float]]) -> Space:
     if not isinstance(bounds, Mapping):
         raise DataError(f"bounds must map names to (low, high); got {bounds!r}.")
     names, ends = [each.name for each in space.inputs], np.stack([space.low, space.high])

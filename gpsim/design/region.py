@@ -38,7 +38,7 @@ class Axis:
     def stated(cls, name: str, given: Any, known: Input | None = None) -> "Axis":
         """The axis that the user's bounds describe, for an input that may be known from runs."""
         if isinstance(given, Log):
-            return cls.between((known or Input(name)).logged(np.array([*given])), *given)
+            return cls.between((known or Input(name)).logged(np.array(given)), *given)
         if isinstance(given, range) and given and not (known and known.levels):
             ends = given[0], given[-1]
             return cls(Input(name, "integer"), min(ends), max(ends), abs(given.step))

@@ -2,9 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,12 +14,11 @@ _KNEE = 1e-6
 """As a share of `Range.origin`: below this, the logarithm gives way to a finite continuation."""
 
 
-@dataclass(frozen=True)
-class Log:
+class Log(tuple[float, float]):
     """Bounds that are searched and sampled on the log scale, so that each decade counts the same.
 
-    It takes the place of a pair (low, high) in `minimize`, `suggest`, `sensitivity` and
-    `simulators.Problem`, and unpacks as one. An input that was run at integers stays an integer.
+    It is a pair (low, high), and serves as one in `minimize`, `suggest`, `sensitivity` and
+    `simulators.Problem`. An input that was run at integers stays an integer.
 
     Parameters
     ----------
@@ -41,21 +39,34 @@ class Log:
     0.0001
     """
 
-    low: float
-    high: float
+    __slots__ = ()
 
-    def __post_init__(self) -> None:
-        real = all(isinstance(end, numbers.Real) and not isinstance(end, bool) for end in self)
-        if not (real and 0 < self.low < self.high < math.inf):
+    def __new__(cls, low: float, high: float) -> Self:
+        real = all(
+            isinstance(end, numbers.Real) and not isinstance(end, bool) for end in (low, high)
+        )
+        if not (real and 0 < low < high < math.inf):
             raise DataError(
-                f"A log scale needs numbers with 0 < low < high; got {self!r}. "
+                f"A log scale needs numbers with 0 < low < high; got {low!r} and {high!r}. "
                 "In place of 0, give the smallest value that could matter."
             )
-        object.__setattr__(self, "low", float(self.low))
-        object.__setattr__(self, "high", float(self.high))
+        return super().__new__(cls, (float(low), float(high)))
 
-    def __iter__(self) -> Iterator[float]:
-        return iter((self.low, self.high))
+    @property
+    def low(self) -> float:
+        """The lower end."""
+        return self[0]
+
+    @property
+    def high(self) -> float:
+        """The upper end."""
+        return self[1]
+
+    def __getnewargs__(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def __repr__(self) -> str:
+        return f"Log({self.low!r}, {self.high!r})"
 
 
 @dataclass(frozen=True)
@@ -71,7 +82,7 @@ class Range:
     shift: float = 1.0
 
     @classmethod
-    def stated(cls, bounds: Any) -> "Range":
+    def stated(cls, bounds: tuple[float, float]) -> "Range":
         """From a `Log` or a pair that has been checked."""
         low, high = map(float, bounds)
         return cls(low, high, isinstance(bounds, Log))

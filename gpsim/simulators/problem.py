@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ class Problem:
     (0.25, True)
     """
 
-    bounds: Mapping[str, Any]
+    bounds: Mapping[str, tuple[float, float]]
     draw: Callable[[Array, np.random.Generator], Array]
     mean: Callable[[Array], Array]
     _: KW_ONLY

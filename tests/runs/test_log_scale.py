@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -94,6 +96,13 @@ def test_tiny_settings_stay_apart():
     assert len(at("r", r=[1e-20, 1e-19, 0.5, 0.7, 1]).count) == 5
     unmarked = at(r=np.logspace(-12, 0, 13))
     assert len(unmarked.count) == 13 and Space.of(unmarked).log.all()
+
+
+def test_log_bounds_are_a_frozen_pair():
+    bounds = pickle.loads(pickle.dumps(gpsim.Log(1, 10)))
+    assert isinstance(bounds, gpsim.Log) and (*bounds, bounds.low, bounds.high) == (1, 10, 1, 10)
+    with pytest.raises(AttributeError):
+        bounds.low = 2
 
 
 @pytest.mark.parametrize("ends", [(0, 1), (-1, 1), (2, 1), (1, 1), (1, np.inf), ("1", 2)])
