@@ -1,42 +1,12 @@
-"""The scoreboard's problems. Every truth is exact, but for the M/M/1 queue's start-up bias."""
-
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+"""Smooth responses with mild noise. Every truth is exact, but for the M/M/1 start-up bias."""
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 from scipy.special import expit, gammaln
 
-import gpsim
 from gpsim import simulators
 from gpsim.simulators import Problem
-from studies._harness import Study
-
-type Array = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Case:
-    """A problem and its design: an even grid for one input, else a fresh Latin hypercube."""
-
-    problem: Problem
-    sites: int
-    replications: int
-    shape: Any = None  # One that the truth has.
-
-    @property
-    def design(self) -> Array | int:
-        bounds = list(self.problem.bounds.values())
-        return np.linspace(*bounds[0], self.sites) if len(bounds) == 1 else self.sites
-
-    @property
-    def points(self) -> int:
-        return 25 if len(self.problem.bounds) == 1 else 50
-
+from studies._problems.case import Array, Case
+from studies._problems.noise import unit_cube, with_normal_noise
 
 forrester_mean = simulators.forrester().mean
 
@@ -136,17 +106,6 @@ def friedman_mean(x: Array) -> Array:
     return wave + 20 * (x[:, 2] - 0.5) ** 2 + 10 * x[:, 3] + 5 * x[:, 4]
 
 
-def _normal_run(
-    mean: Callable[[Array], Array], sd: float, x: Array, rng: np.random.Generator
-) -> Array:
-    return rng.normal(mean(x), sd)
-
-
-def _with_normal_noise(mean: Callable[[Array], Array], sd: float, inputs: int) -> Problem:
-    bounds = {f"x{i + 1}": (0.0, 1.0) for i in range(inputs)}
-    return Problem(bounds, partial(_normal_run, mean, sd), mean)
-
-
 STANDARD = {
     "M/M/1 mean, 5 sites": Case(simulators.mm1_wait(), 5, 5, "increasing"),
     "M/M/1 quantile, 5 sites": Case(simulators.mm1_wait(quantile=0.9), 5, 5, "increasing"),
@@ -171,26 +130,7 @@ FURTHER = {
     ),
     "Success rate": Case(Problem({"x": (0, 1)}, success_run, success_mean), 9, 4, "increasing"),
     "Negative cost": Case(Problem({"lot": (1, 12)}, loss_run, loss_mean), 8, 4, "concave"),
-    "No replications": Case(_with_normal_noise(ringing_mean, 0.12, 1), 25, 1),
-    "Idle inputs": Case(_with_normal_noise(idle_mean, 0.2, 4), 24, 3),
-    "Friedman": Case(_with_normal_noise(friedman_mean, 1.0, 6), 40, 3),
+    "No replications": Case(with_normal_noise(unit_cube(1), ringing_mean, 0.12), 25, 1),
+    "Idle inputs": Case(with_normal_noise(unit_cube(4), idle_mean, 0.2), 24, 3),
+    "Friedman": Case(with_normal_noise(unit_cube(6), friedman_mean, 1.0), 40, 3),
 }
-CASES = STANDARD | FURTHER
-
-
-def score(study: Study, name: str, methods: dict[str, Any], macro_replications: int) -> xr.Dataset:
-    """Every method's scores on one problem. The runs depend only on the seed and the problem."""
-    case = CASES[name]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "[^\n]* warned in ", gpsim.FitWarning)
-        scores = gpsim.coverage(
-            case.problem,
-            methods,
-            design=case.design,
-            replications=case.replications,
-            points=case.points,
-            macro_replications=4 if study.quick else macro_replications,
-            rng=np.random.default_rng([study.seed, *name.encode()]),
-            executor=study.executor,
-        )
-    return scores.expand_dims(problem=[name])

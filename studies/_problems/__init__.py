@@ -1,0 +1,12 @@
+"""The scoreboard's problems, by name and in groups."""
+
+from studies._problems.case import Case
+from studies._problems.held_out import HELD_OUT
+from studies._problems.rough import ROUGH
+from studies._problems.smooth import FURTHER, STANDARD
+
+__all__ = ["CASES", "FURTHER", "GROUPS", "HELD_OUT", "ROUGH", "SMOOTH", "STANDARD", "Case"]
+
+SMOOTH = STANDARD | FURTHER
+GROUPS = {"smooth": SMOOTH, "rough": ROUGH, "held-out": HELD_OUT}
+CASES = SMOOTH | ROUGH | HELD_OUT
