@@ -1,49 +1,81 @@
-"""The scoreboard: how often 90% intervals cover, and how sharp they are, beside other libraries."""
+"""The scoreboard: how often 90% intervals cover, and how sharp they are, beside other libraries.
 
+The problems are smooth, rough, or held out. Leave the held-out ones out while tuning a model.
+"""
+
+import sys
+from collections.abc import Collection
 from functools import lru_cache, partial
 from typing import Any
 
 import arviz as az
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 import gpsim
-from studies import _peers
-from studies._harness import Study, main, with_error
-from studies._problems import CASES, STANDARD, Case, score
+from studies._baselines import PLUG_IN, baseline_scores
+from studies._harness import Study, main
+from studies._problems import CASES, GROUPS, HELD_OUT, ROUGH, SMOOTH, STANDARD, Case
+from studies._scoreboard import DEFAULT, SHAPED, checks, every_method, plot, scoreboard
+from studies._scoring import score
 
-DEFAULT, SHAPED = "gpsim.fit", "gpsim.fit, true shape"
+MOST_FOR_PATHS = 100  # Sites beyond which the checks that draw paths are too slow.
+GEOMETRIC_MEANS: dict[str, dict[str, Collection[str]]] = {
+    "smooth": {"first seven": STANDARD, "all smooth": SMOOTH},
+    "rough": {"rough": ROUGH},
+    "held-out": {"held-out": HELD_OUT},
+}
 
 
-def run(study: Study, problems: list[str] | None = None) -> xr.Dataset:
-    peers = _peers.installed()
-    names = problems or (list(CASES)[::5] if study.quick else list(CASES))
-    by_problem = [score(study, name, methods(CASES[name], peers), 100) for name in names]
+def run(
+    study: Study,
+    problems: list[str] | None = None,
+    reuse: bool = False,
+    at_most: int | None = None,
+) -> xr.Dataset:
+    if at_most is not None and at_most < 2:
+        sys.exit(f"--at-most must be 2 or more, for the errors; got {at_most}.")
+    names = chosen(problems, study.quick)
+    by_problem = [problem_scores(study, name, at_most, reuse) for name in names]
+    labels = dict.fromkeys(label for each in by_problem for label in each.metamodel.values.tolist())
     scores = xr.concat(by_problem, "problem", join="outer", data_vars="all")
-    scores = scores.reindex({"metamodel": list(methods(CASES["M/M/1 mean, 5 sites"], peers))})
+    scores = scores.reindex(metamodel=list(labels))
     study.data("calibration", scores.drop_vars(["failure", "warning"]))
 
-    mean = scores[["coverage", "width", "squared_error", "interval_score"]].mean(
-        "macro_replication"
-    )
-    study.table("calibration-scoreboard", scoreboard(scores, list(peers)))
+    peers = [label for label in labels if label not in (DEFAULT, SHAPED, *PLUG_IN)]
+    for group, cases in GROUPS.items():
+        if members := [name for name in names if name in cases]:
+            table = scoreboard(scores.sel(problem=members), peers, GEOMETRIC_MEANS[group])
+            study.table(f"calibration-{group}", table)
     study.table("calibration-checks", checks(scores))
-    for name, values in mean.drop_sel(metamodel=SHAPED).items():
-        study.table(
-            f"calibration-{str(name).replace('_', '-')}",
-            pd.DataFrame(values.to_pandas()).reset_index(names="Problem"),
-        )
-    study.figure("calibration-coverage", plot(mean.coverage.drop_sel(metamodel=SHAPED)))
+    for variable in ("coverage", "interval_score"):
+        table = every_method(scores, variable).reset_index(names="Problem")
+        study.table(f"calibration-{variable.replace('_', '-')}", table)
+    study.figure("calibration-coverage", plot(every_method(scores, "coverage")))
     return scores
 
 
-def methods(case: Case, peers: dict[str, Any]) -> dict[str, Any]:
-    shaped = {SHAPED: partial(with_shape, case)} if case.shape else {}
-    plug_in = {"StochasticKriging": gpsim.StochasticKriging(), "Kriging": gpsim.Kriging()}
-    return {DEFAULT: partial(default, case)} | shaped | plug_in | peers
+def chosen(problems: list[str] | None, quick: bool) -> list[str]:
+    """The problems named, singly or by their group, in the scoreboard's order."""
+    if not problems:
+        return [*SMOOTH][::5] + [*ROUGH][:2] if quick else list(CASES)
+    wanted = {name for each in problems for name in GROUPS.get(each, [each])}
+    return [name for name in CASES if name in wanted]
+
+
+def problem_scores(study: Study, name: str, at_most: int | None, reuse: bool) -> xr.Dataset:
+    """The default's scores on one problem, then those of the baselines on the same runs."""
+    case = CASES[name]
+    methods: dict[str, Any] = {DEFAULT: partial(default, case)}
+    if case.shape and case.sites <= MOST_FOR_PATHS:
+        methods[SHAPED] = partial(with_shape, case)
+    own = score(study, name, methods, at_most)
+    if failures := [text for text in own.failure.sel(metamodel=DEFAULT).values.flat if text]:
+        print(f"{name}: {len(failures)} fits failed. First: {failures[0]}", file=sys.stderr)
+    both = [own, baseline_scores(study, name, at_most, reuse=reuse)]
+    scores = xr.concat(both, "metamodel", data_vars="all", join="exact").drop_attrs()
+    return scores.assign(macro_replications=("problem", [own.sizes["macro_replication"]]))
 
 
 @lru_cache(1)
@@ -55,11 +87,14 @@ def default(case: Case, runs: gpsim.Runs, x: pd.DataFrame, rng: np.random.Genera
     """The default's intervals, with its coverage of new runs and the health of its sampler."""
     fit, fresh = fitted(runs), case.problem.runs(x, replications=1, rng=rng)
     band = fit.predict(fresh.sites, of="run")
-    return fit.predict(x).assign(
+    found = fit.predict(x).assign(
         run_coverage=((band.lower <= fresh.mean) & (fresh.mean <= band.upper)).mean(),
-        ess=az.ess(fit.sample(x[:10], draws=1600, rng=rng)).response.min().item(),
         converged=float(not fit.warnings),
     )
+    if case.sites <= MOST_FOR_PATHS:
+        ten = x.iloc[np.linspace(0, len(x) - 1, 10, dtype=int)]
+        found["ess"] = az.ess(fit.sample(ten, draws=1600, rng=rng)).response.min().item()
+    return found
 
 
 def with_shape(
@@ -68,76 +103,18 @@ def with_shape(
     return gpsim.intervals(fitted(runs).sample(x, shape=case.shape, rng=rng))
 
 
-def scoreboard(scores: xr.Dataset, peers: list[str]) -> pd.DataFrame:
-    rows, ratios = [], {}
-    for name in scores.problem.to_numpy().tolist():
-        own = scores.sel(problem=name, metamodel=DEFAULT)
-        row = {
-            "Problem": name,
-            "Sites × runs": f"{CASES[name].sites} × {CASES[name].replications}",
-            "Coverage": with_error(own.coverage),
-            "Score": own.interval_score.mean().item(),
-        }
-        if peers:
-            theirs = scores.sel(problem=name, metamodel=peers)
-            label = theirs.interval_score.mean("macro_replication").idxmin("metamodel").item()
-            best = theirs.sel(metamodel=label)
-            ratios[name] = row["Score"] / best.interval_score.mean().item()
-            # The delta method, on pairs from the same runs.
-            paired = own.interval_score - ratios[name] * best.interval_score
-            row |= {
-                "Best peer": label,
-                "Its coverage": f"{best.coverage.mean():.3f}",
-                "Its score": best.interval_score.mean().item(),
-                "Ratio": with_error(ratios[name] + paired / best.interval_score.mean(), 2),
-            }
-        rows.append(row)
-    groups = {
-        "first seven": [r for n, r in ratios.items() if n in STANDARD],
-        "all": [*ratios.values()],
-    }
-    rows += [
-        {"Problem": f"Geometric mean, {label}", "Ratio": f"{np.exp(np.log(group).mean()):.2f}"}
-        for label, group in groups.items()
-        if group
-    ]
-    return pd.DataFrame(rows)
-
-
-def checks(scores: xr.Dataset) -> pd.DataFrame:
-    rows = []
-    for name in scores.problem.to_numpy().tolist():
-        own, shaped = (scores.sel(problem=name, metamodel=m) for m in (DEFAULT, SHAPED))
-        row = {
-            "Problem": name,
-            "Coverage of a run": with_error(own.run_coverage),
-            "Fits with no warning": own.converged.mean().item(),
-            "Fits with ESS ≥ 400": (own.ess >= 400).mean().item(),
-        }
-        if CASES[name].shape:
-            found = shaped.interval_score.notnull()
-            ratio = shaped.interval_score.mean() / own.interval_score.where(found).mean()
-            row |= {
-                "True shape: coverage": f"{shaped.coverage.mean():.3f}",
-                "Score with / without": f"{ratio:.2f}",
-                "No path had it": str((~found).sum().item()),
-            }
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def plot(coverage: xr.DataArray) -> Figure:
-    figure, ax = plt.subplots(figsize=(8, 5.5), layout="constrained")
-    ax.axvspan(0.87, 0.95, color="0.92")
-    ax.axvline(0.9, color="0.4", linewidth=1)
-    for (label, values), marker in zip(coverage.to_pandas().items(), "oD^sv+", strict=False):
-        style = {"s": 70, "zorder": 3} if label == DEFAULT else {"s": 25, "alpha": 0.7}
-        ax.scatter(values, values.index, marker=marker, label=label, **style)
-    ax.invert_yaxis()
-    ax.set_xlabel("Share of true means inside the 90% interval")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure
-
-
 if __name__ == "__main__":
-    main(run, problems={"nargs": "+", "choices": list(CASES), "metavar": "NAME"})
+    main(
+        run,
+        problems={
+            "nargs": "+",
+            "choices": [*GROUPS, *CASES],
+            "metavar": "NAME",
+            "help": f"problems, or their groups: {', '.join(GROUPS)} (all)",
+        },
+        reuse={
+            "action": "store_true",
+            "help": "use the peers' and plug-in models' scores kept in --out, if any",
+        },
+        at_most={"type": int, "metavar": "N", "help": "only the first N macro-replications"},
+    )

@@ -8,7 +8,8 @@ import xarray as xr
 
 import gpsim
 from studies._harness import Study, main
-from studies._problems import CASES, score
+from studies._problems import SMOOTH
+from studies._scoring import score
 
 # One short chain each: its Monte Carlo error is small beside that of the macro-replications.
 model = partial(gpsim.BayesianKriging, chains=1, draws=200, tune=80)
@@ -26,7 +27,7 @@ VARIANTS = {
 
 
 def run(study: Study) -> xr.Dataset:
-    names = list(CASES)[:1] if study.quick else list(CASES)
+    names = list(SMOOTH)[:1] if study.quick else list(SMOOTH)
     scores = xr.concat([score(study, name, VARIANTS, 30) for name in names], "problem")
     mean = scores[["coverage", "interval_score"]].mean("macro_replication")
     ratio = mean.interval_score / mean.interval_score.sel(metamodel=FULL, drop=True)

@@ -1,28 +1,55 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
-from studies import assemble_to_order, calibration, ingredients, sbc
+from studies import _peers, calibration, ingredients, sbc
 from studies._harness import Study
-from studies._problems import CASES
-
-
-@pytest.mark.parametrize("name", list(CASES)[4:])
-def test_truths_are_the_simulators_means(name):
-    problem = CASES[name].problem
-    runs = problem.runs(problem.design(4, rng=0), replications=300, rng=1)
-    error = np.abs(runs.mean - problem.truth(runs.sites))
-    assert (error < 4 * np.sqrt(runs.variance / runs.count) + 1e-5).all()
+from studies._problems import CASES, ROUGH
+from studies._scoreboard import DEFAULT, best_peer, scoreboard
 
 
 def test_scoreboard(tmp_path, monkeypatch):
-    peers = calibration._peers.installed()
-    monkeypatch.setattr(calibration._peers, "installed", lambda: {"peer": peers["scikit-learn"]})
-    scores = calibration.run(Study(tmp_path, quick=True), ["M/M/1 mean, 5 sites", "Quartic"])
+    peer = _peers.installed()["scikit-learn"]
+    monkeypatch.setattr(_peers, "installed", lambda log_inputs: {"peer": peer})
+    scores = calibration.run(Study(tmp_path, quick=True), ["M/M/1 mean, 5 sites", "Jump"])
     queue = scores.interval_score.sel(problem="M/M/1 mean, 5 sites").mean("macro_replication")
     assert queue.loc["gpsim.fit"] < queue.loc["peer"]
     assert scores.coverage.sel(metamodel="gpsim.fit").mean() > 0.7
-    assert "Geometric mean" in (tmp_path / "calibration-scoreboard.md").read_text("utf-8")
+    assert {"width", "squared_error"} <= set(xr.load_dataset(tmp_path / "calibration.nc"))
+    tables = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("*.md")}
+    kinds = ("smooth", "rough", "checks", "coverage", "interval-score")
+    assert set(tables) == {f"calibration-{kind}" for kind in kinds}
+    assert "Geometric mean, first seven (1 of 7)" in tables["calibration-smooth"]
+    assert "Jump" in tables["calibration-rough"]
+
+
+def test_problems_are_chosen_by_name_or_group():
+    assert calibration.chosen(["rough", "Jump", "Quartic"], quick=False) == ["Quartic", *ROUGH]
+    assert calibration.chosen(None, quick=False) == list(CASES)
+
+
+def test_the_best_peer_nearly_always_ran_and_wins_on_the_same_runs():
+    score = pd.DataFrame(
+        {"always": [100] + [1] * 9, "nearly": [np.nan] + [2] * 9, "seldom": [np.nan, 0.1] * 5}
+    )
+    assert best_peer(score) == "always"
+    assert best_peer(score[["nearly", "seldom"]]) == "nearly"
+    assert best_peer(score[["seldom"]]) is None
+
+
+def test_ratios_are_paired_and_only_true_failures_count():
+    nan, dims = np.nan, ("problem", "metamodel", "macro_replication")
+    score = np.array([[[1, 3, nan], [2, 6, nan]], [[nan, 1, 1], [50, 8, 8]]])
+    scores = xr.Dataset(
+        {"interval_score": (dims, score), "coverage": (dims, score * 0 + 0.9)},
+        {"problem": ["Jump", "Kinks"], "metamodel": [DEFAULT, "peer"]},
+    ).assign(macro_replications=("problem", [2, 3]))
+    table = scoreboard(scores, ["peer"], {"both": ["Jump", "Kinks"]})
+    assert [float(text.split()[0]) for text in table.Ratio] == pytest.approx(
+        [1 / 2, 1 / 8, 1 / 4], abs=0.006
+    )
+    assert ["failed" in text for text in table.Coverage[:2]] == [False, True]
 
 
 def test_the_ingredients_beat_their_absence(tmp_path):
@@ -34,15 +61,3 @@ def test_ranks_are_uniform(tmp_path):
     table = sbc.run(Study(tmp_path, quick=True))
     assert table["p-value of uniform ranks"].min() > 1e-3
     assert table["Inside the 90% interval"].mean() > 0.8
-
-
-def test_assemble_to_order_on_a_stand_in(tmp_path):
-    rng = np.random.default_rng(0)
-    for name in ("train", "test"):
-        stock = rng.integers(1, 21, (120, 2)).repeat(3, axis=0)
-        frame = pd.DataFrame(stock, columns=["stock1", "stock2"])
-        frame["profit"] = rng.normal(20 * np.log(stock).sum(axis=1), 1)
-        frame.to_csv(tmp_path / name, index=False)
-    table = assemble_to_order.run(Study(tmp_path), tmp_path / "train", tmp_path / "test")
-    # Unit noise with a known mean scores −1, before the change of units.
-    assert table.Score[0] == pytest.approx(assemble_to_order.STANDARD_UNITS - 1, abs=0.3)
