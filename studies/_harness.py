@@ -96,14 +96,6 @@ def with_error(values: Iterable[float], digits: int = 3) -> str:
     return f"{finite.mean():.{digits}f} ± {1.645 * finite.sem():.{digits}f}"
 
 
-def peak_memory() -> float:
-    """The most memory that this process has held so far, in GB."""
-    import resource  # Not on Windows, where the other studies still run.
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-
-
 def _workers(count: int) -> Executor:
     # The processes already fill the cores, so each keeps to one thread.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
