@@ -76,7 +76,7 @@ def test_the_reference_has_every_public_name():
 
 def test_studies_import_public_modules_only():
     imported = set()
-    for path in (HERE.parent / "studies").glob("*.py"):
+    for path in (HERE.parent / "studies").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 imported |= {getattr(node, "module", None) or each.name for each in node.names}

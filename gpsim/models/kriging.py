@@ -270,6 +270,10 @@ class Kriging(Model):
     approximate: bool = False
 
     metamodel = KrigingMetamodel
+    description = (
+        "Classic kriging passes exactly through each site's mean. It suits simulators without "
+        "noise."
+    )
     _fit_class = KrigingFit
 
     def __post_init__(self) -> None:

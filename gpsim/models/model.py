@@ -26,6 +26,8 @@ class Model(ABC):
     ----------
     metamodel : type
         The subclass of `Metamodel` that predicts from this model's estimates.
+    description : str
+        What the report tells a reader who does not know the method.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class Model(ABC):
     """
 
     metamodel: ClassVar[type[Metamodel]]
+    description: ClassVar[str] = ""
     _fit_class: ClassVar[type[Fit]] = Fit  # A subclass of Fit answers further calls.
 
     def fit(self, runs: Runs, *, rng: Seed = None) -> Fit:

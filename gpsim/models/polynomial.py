@@ -177,6 +177,10 @@ class Polynomial(Model):
     degree: int = 2
 
     metamodel = PolynomialMetamodel
+    description = (
+        "A polynomial was fitted by least squares. Its band is right only if the response really "
+        "has that form."
+    )
 
     def __post_init__(self) -> None:
         check_count("degree", self.degree, 0)

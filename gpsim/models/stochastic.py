@@ -84,6 +84,11 @@ class StochasticKriging(Kriging):
     noise: str | float | Sequence[float] | Callable[[Array], ArrayLike] = "smoothed"
 
     metamodel = StochasticMetamodel
+    description = (
+        "Stochastic kriging assumes that nearby settings give similar results, and allows for "
+        "each site's noise. It takes the likeliest smoothness as known, so with few sites its "
+        "band tends to be too narrow."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -94,7 +94,6 @@ def render(response: Response, verdict: Verdict, seed: int) -> str:
         return environment.get_template("page.html").render(
             fit=fit,
             runs=fit.runs,
-            model=type(fit.model).__name__,
             varied=list(response.slices.varied),
             verdict=verdict,
             response=_response(response),

@@ -152,6 +152,11 @@ class BayesianKriging(Model):
     standardize: bool = True
 
     metamodel = BayesianMetamodel
+    description = (
+        "Bayesian kriging assumes only that nearby settings give similar results. It averages "
+        "over all the degrees of smoothness and noise that suit the runs, so the band includes "
+        "the doubt about those too."
+    )
     _fit_class = BayesianFit
 
     def __post_init__(self) -> None:

@@ -65,6 +65,10 @@ class VariogramKriging(Model):
     bins: int | None = None
 
     metamodel = VariogramMetamodel
+    description = (
+        "Variogram kriging weighs the sites by how fast results drift apart with distance, and "
+        "passes through each site's mean."
+    )
     _fit_class = VariogramFit
 
     def __post_init__(self) -> None:
