@@ -35,19 +35,20 @@ class Covariance:
         The process variance.
     warp : (B, d), optional
         Bends each input before distances are taken; see `warped`.
-    smoothness : (B,), optional
-        The share of the correlation that comes from the Gaussian kernel instead of `kernel`.
+    blend : (B, 2), optional
+        Smoothness s and roughness r, for the correlation
+        (1 − r) ((1 − s) kernel + s Gaussian) + r Matérn 5/2 at five times the distance.
     """
 
     kernel: Kernel
     length_scale: Array
     variance: Array
     warp: Array | None = None
-    smoothness: Array | None = None
+    blend: Array | None = None
 
     def __getitem__(self, chosen: Any) -> "Covariance":
         """Part of the batch."""
-        arrays = self.length_scale, self.variance, self.warp, self.smoothness
+        arrays = self.length_scale, self.variance, self.warp, self.blend
         parts: list[Any] = [None if each is None else each[chosen] for each in arrays]
         return Covariance(self.kernel, *parts)
 
@@ -129,6 +130,6 @@ class Covariance:
         return points[None] if self.warp is None else warped(points, self.warp[:, None])[0]
 
     def _packed(self, sites: Array) -> tuple[Any, ...]:
-        smoothness = np.zeros(len(self.variance)) if self.smoothness is None else self.smoothness
-        arrays = self._bent(sites), 1 / self.length_scale, self.variance, smoothness
+        blend = np.zeros((len(self.variance), 2)) if self.blend is None else self.blend
+        arrays = self._bent(sites), 1 / self.length_scale, self.variance, blend
         return self.kernel.form, *map(plain, arrays)

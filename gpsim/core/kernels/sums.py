@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from gpsim.core.kernels.catalogue import COINCIDENT, JITTER, Form, correlate, gaussian
+from gpsim.core.kernels.catalogue import (
+    COINCIDENT,
+    JITTER,
+    Form,
+    correlate,
+    gaussian,
+    matern52,
+)
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.simd import (
     Vector,
@@ -13,6 +20,9 @@ from gpsim.core.numerics.simd import (
     inlined,
     splat,
 )
+
+SHORTER = 5.0
+"""How much shorter the range of a blend's rough part is. Were it learned, it could mimic noise."""
 
 
 @inlined
@@ -25,13 +35,26 @@ def _distance(points: Array, site: Array, rate: Array) -> Vector:
 
 
 @inlined
-def _blend(form: Form, smoothness: float, r2: Vector) -> tuple[Vector, Vector]:
+def _blend(form: Form, blend: Array, r2: Vector) -> tuple[Vector, Vector]:
+    """The correlation and its derivative by r², for a `blend` as `Covariance` describes it."""
+    smoothness, roughness = blend[0], blend[1]
     value, slope = correlate(form, r2)
     if smoothness != 0:
         smooth, smooth_slope = gaussian(r2, 1.0)
         value += smoothness * (smooth - value)
         slope += smoothness * (smooth_slope - slope)
+    if roughness != 0:
+        rough, rough_slope = short_range(r2)
+        value += roughness * (rough - value)
+        slope += roughness * (rough_slope - slope)
     return value + if_less(r2, COINCIDENT, JITTER, 0.0), slope
+
+
+@inlined
+def short_range(r2: Vector) -> tuple[Vector, Vector]:
+    """A Matérn 5/2 whose length scales are `SHORTER` times shorter, and its derivative by r²."""
+    value, slope = matern52(SHORTER**2 * r2, 1.0)
+    return value, SHORTER**2 * slope
 
 
 # The entries below take a batch of covariance functions, as `Covariance._packed` gives it, and
@@ -46,20 +69,20 @@ def _row(array: Array, b: int) -> int:
 @entry
 def fill_covariances(batch: Any, points: Array, out: Array) -> None:
     """Covariances with the sites, into `out` (B, n, groups, WIDTH)."""
-    form, sites, rate, variance, smoothness = batch
+    form, sites, rate, variance, blend = batch
     result = as_vectors(out)
     for b in range(len(out)):
         here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
         for i in range(len(there)):
             for g in range(len(here)):
                 r2 = _distance(here[g], there[i], rate[b])
-                result[b, i, g] = variance[b] * _blend(form, smoothness[b], r2)[0]
+                result[b, i, g] = variance[b] * _blend(form, blend[b], r2)[0]
 
 
 @entry
 def fill_sums(batch: Any, points: Array, weights: Array, out: Array) -> None:
     """Σᵢ weightᵢ cov(point, siteᵢ), into `out` (B, 1, groups, WIDTH)."""
-    form, sites, rate, variance, smoothness = batch
+    form, sites, rate, variance, blend = batch
     result = as_vectors(out)
     for b in range(len(out)):
         here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
@@ -67,20 +90,20 @@ def fill_sums(batch: Any, points: Array, weights: Array, out: Array) -> None:
             total = splat(0.0)
             for i in range(len(there)):
                 r2 = _distance(here[g], there[i], rate[b])
-                total += weights[b, i] * _blend(form, smoothness[b], r2)[0]
+                total += weights[b, i] * _blend(form, blend[b], r2)[0]
             result[b, 0, g] = variance[b] * total
 
 
 @entry
 def fill_slopes(batch: Any, points: Array, weights: Array, out: Array) -> None:
     """The gradient of those sums, added to `out` (B, d, groups, WIDTH)."""
-    form, sites, rate, variance, smoothness = batch
+    form, sites, rate, variance, blend = batch
     result = as_vectors(out)
     for b in range(len(out)):
         here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
         for g in range(len(here)):
             for i in range(len(there)):
-                slope = _blend(form, smoothness[b], _distance(here[g], there[i], rate[b]))[1]
+                slope = _blend(form, blend[b], _distance(here[g], there[i], rate[b]))[1]
                 pull = 2 * variance[b] * weights[b, i] * slope
                 for k in range(there.shape[1]):
                     result[b, k, g] += pull * (here[g, k] - there[i, k]) * rate[b, k] ** 2
@@ -96,7 +119,7 @@ def fill_moments(
     weights · v, and the squares of `system`⁻¹ v: the first n less the next p. `system`
     (B, n + p + 3, n + p) is lower triangular, and holds the reciprocals of its diagonal.
     """
-    form, sites, rate, variance, smoothness = batch
+    form, sites, rate, variance, blend = batch
     result, vector, terms = as_vectors(out), as_vectors(work), as_vectors(basis)
     count, size = sites.shape[1], len(vector)
     for b in range(len(out)):
@@ -104,7 +127,7 @@ def fill_moments(
         for g in range(len(here)):
             for i in range(count):
                 r2 = _distance(here[g], there[i], rate[b])
-                vector[i] = variance[b] * _blend(form, smoothness[b], r2)[0]
+                vector[i] = variance[b] * _blend(form, blend[b], r2)[0]
             for t in range(count, size):
                 vector[t] = terms[g, t - count]
             mean, explained = splat(0.0), splat(0.0)

@@ -52,10 +52,10 @@ class ApproximatePredictor(Conditions):
     @cached_property
     def _members(self) -> list["_Member"]:
         noise = np.broadcast_to(self.noise, self.outputs.shape)
+        terms = self.trend(self.sites[:1]).shape[1]
+        precision = np.broadcast_to(self.trend_precision, (len(noise), terms))
         return [
-            _Member(
-                self.covariance[[b]], self.sites, self.trend, row, noise[b], self.trend_precision
-            )
+            _Member(self.covariance[[b]], self.sites, self.trend, row, noise[b], precision[b])
             for b, row in enumerate(self.outputs)
         ]
 
@@ -94,7 +94,7 @@ class _Member:
         trend: Surface,
         outputs: Array,
         noise: Array,
-        trend_precision: Array | float,
+        trend_precision: Array,
     ) -> None:
         self.covariance, self.sites, self.trend = covariance, sites, trend
         self.inducing = sites[spread_sites(covariance.scaled(sites)[0], _INDUCING_SITES)]
@@ -104,7 +104,7 @@ class _Member:
         self.own, self.terms = self.cells.sort(sites), trend(sites[:1]).shape[1]
 
         # Least squares by QR, a cell at a time, with the outputs as a last column.
-        prior = np.r_[np.broadcast_to(trend_precision, self.terms), np.ones(len(self.inducing)), 0]
+        prior = np.r_[trend_precision, np.ones(len(self.inducing)), 0]
         triangle, self.whiteners, self.white = np.diag(np.sqrt(prior)), [], []
         for own in self.own:
             basis = self._basis(sites[own])

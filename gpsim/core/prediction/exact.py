@@ -50,7 +50,7 @@ class Conditions:
     outputs : (B, n)
     noise : (B or 1, n) or (B or 1, n, n)
         The variances of the outputs about the response, or their covariance.
-    trend_precision : (p,) or float
+    trend_precision : (B, p), (p,) or float
         Of independent normal priors on the trend's coefficients. Zero is generalised least
         squares; a very large value is a trend known to be zero.
     """
@@ -127,8 +127,8 @@ class Predictor(Conditions):
     def _trend_root(self) -> Array:
         """T (B, p, p), where T Tᵀ is the precision of the trend's coefficients."""
         batch, _, terms = self._basis.shape
-        prior = np.broadcast_to(
-            np.sqrt(self.trend_precision) * np.eye(terms), (batch, terms, terms)
+        prior = np.broadcast_to(np.sqrt(self.trend_precision), (batch, terms))[:, None] * np.eye(
+            terms
         )
         # QR, because forming Fᵀ Σ⁻¹ F would square its condition number.
         return np.linalg.qr(np.hstack([self._basis, prior]), mode="r").mT

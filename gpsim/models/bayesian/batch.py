@@ -13,9 +13,9 @@ from gpsim.core.prediction.conditioning import Conditioned, condition
 from gpsim.core.trends import Monomials, Trend
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.field import NUGGET
+from gpsim.models.bayesian.priors import CONSTANT_SD, NOISE_LEVEL_SD, SITE_SD
 from gpsim.models.bayesian.scale import Scale
 from gpsim.models.trend import basis_of
-from gpsim.runs import Runs
 from gpsim.runs.space import Space
 
 
@@ -28,66 +28,101 @@ def full_trend(trend: Any, space: Space, sites: Array) -> Trend:
 
 @dataclass(frozen=True)
 class Batch:
-    """B draws, `chosen` by their positions along the joined chains. Outputs are sizes."""
+    """B draws, `chosen` by their positions along the joined chains. Outputs are relative."""
 
-    model: Any
-    runs: Runs
-    space: Space
+    kernel: Kernel
+    trend: Trend
     sites: Array
     estimates: BayesianEstimates
     chosen: Array
 
-    @cached_property
-    def size(self) -> Array:
-        return (self.runs.mean - self.estimates.origin) / self.estimates.unit
+    def drawn(self, name: str) -> Array:
+        """The values (B, ...) of one of the estimates."""
+        values, (chain, draw) = getattr(self.estimates, name), self._positions
+        return values[chain % values.shape[0], draw % values.shape[1]]
 
     @cached_property
     def scale(self) -> Scale:
-        if not self.estimates.standardize:
-            return Scale.identity(len(self.chosen), -self.estimates.offset)
-        return Scale.of(self.size, self._drawn("power"), float(self.estimates.floor))
+        return Scale.of(self.estimates, self.drawn("power")[:, None])
 
     @cached_property
-    def bias(self) -> Array:
-        """How far noise pulls each transformed mean below the transformed response (B, n)."""
-        scale = self.scale
-        return (1 - scale.power) * self._mean_sd**2 * scale.spread * self.size**-scale.power / 2
+    def gain(self) -> Array:
+        """The link's slope at each fitted mean (B, n)."""
+        return self.scale.slope(self.estimates.fitted)
+
+    @cached_property
+    def site_log_noise(self) -> Array:
+        """At the fitted means (B, n), before `Family.variance`."""
+        return self.drawn("log_noise") + self.drawn("noise_level")[:, None]
+
+    @cached_property
+    def own_noise(self) -> Array:
+        """The variance (B, n) of each working value, less any that it shares."""
+        found = self.estimates
+        variance = found.family.variance(self.site_log_noise, found.fitted)
+        return variance / found.replications * self.gain**2
 
     @cached_property
     def response(self) -> Conditioned:
         """The response, on each draw's own scale."""
-        covariance = Covariance(
-            self.model._kernel,
-            self._drawn("length_scale"),
-            self._drawn("amplitude") ** 2,
-            self._drawn("warp"),
-            self._drawn("smoothness"),
-        )
-        noise = self._mean_sd**2 + NUGGET
-        if self.estimates.shared is not None and self.estimates.smooth_size is not None:
-            gain = 1 / self.scale.stretch(self.estimates.smooth_size)
-            own, noise = noise, self.estimates.shared * gain[:, None] * gain[..., None]
+        found, scale = self.estimates, self.scale
+        values = scale.forward(found.fitted) + (found.observed - found.fitted) * self.gain
+        if found.version_1:  # The bias of transforming a noisy mean.
+            values += (1 - scale.power) * self.own_noise / (2 * self.gain * found.fitted)
+        noise = self.own_noise + NUGGET
+        if found.shared is not None:
+            own, gain = (
+                noise,
+                scale.slope(found.fitted if found.shared_at is None else found.shared_at),
+            )
+            noise = found.shared * gain[:, None] * gain[..., None]
             np.einsum("bii->bi", noise)[...] += own
-        return condition(
-            covariance,
-            self.sites,
-            full_trend(self.model.trend, self.space, self.sites),
-            self.scale.forward(self.size) + self.bias,
-            noise,
-            self.estimates.trend_sd**-2,
-        )
+        blend = np.column_stack([self.drawn(n) for n in ("smoothness", "roughness")])
+        scales, variance = self.drawn("length_scale"), self.drawn("amplitude") ** 2
+        covariance = Covariance(self.kernel, scales, variance, self.drawn("warp"), blend)
+        terms = len(self.trend.kept)
+        precision = np.outer((terms - 1) / self.drawn("trend_amplitude") ** 2, np.ones(terms))
+        precision[:, 0] = CONSTANT_SD**-2
+        return condition(covariance, self.sites, self.trend, values, noise, precision)
 
-    def estimate(self, points: Array) -> Array:
-        """Each draw's median response (B, P), in the output's own units."""
-        size = self.scale.back(self.response.mean(points))
-        return self.estimates.origin + self.estimates.unit * size
+    @cached_property
+    def noise_variances(self) -> Array:
+        """Of the noise's working values (B, n)."""
+        found = self.estimates
+        return found.noise_variances + self.drawn("kurtosis")[:, None] * found.by_kurtosis
 
-    def log_noise(self, points: Array, size: Array) -> tuple[Array, Array]:
-        """Mean and variance (B, P) of a run's log variance, where the response has that size."""
-        mean, error = self._noise_field.moments(points)
-        log_size = np.log(size.clip(self.size.min() / 2, self.size.max() * 2))
-        mean += self.estimates.noise_level + self._noise_slope * log_size
-        return mean, error + self.estimates.site_sd**2
+    @cached_property
+    def noise_surface(self) -> Conditioned:
+        """The log variance of a run, less its level and `noise_trend`."""
+        values = self.drawn("noise_values") - self.noise_trend(self.estimates.fitted)
+        variances, precision = self.noise_variances, NOISE_LEVEL_SD**-2
+        return condition(self._noise_kernel, self.sites, Monomials(0), values, variances, precision)
+
+    def noise_trend(self, u: Array) -> Array:
+        """The part of the log variance that follows the mean.
+
+        Noise that is constant on the link's scale grows with the power 2 (1 − power).
+        """
+        exponent = 2 * (1 - self.scale.power) + self.drawn("noise_exponent")[:, None]
+        return exponent * self.estimates.family.log_base(u, self.estimates.anchors)
+
+    def noise_at_sites(self) -> tuple[Array, Array]:
+        """The posterior mean (B, n) and covariance (B, n, n) of `log_noise`."""
+        trend, variances = self.noise_trend(self.estimates.fitted), self.noise_variances
+        total = self._noise_kernel.with_noise(self.sites, variances) + NOISE_LEVEL_SD**2
+        # In units of each working value's sd, where nothing large cancels.
+        sd = np.sqrt(variances)
+        unexplained = np.linalg.inv(total / sd[:, None] / sd[..., None])
+        values = self.drawn("noise_values") - trend
+        mean = trend + values - sd * np.matvec(unexplained, values / sd)
+        covariance = (np.eye(len(self.sites)) - unexplained) * sd[:, None] * sd[..., None]
+        return mean, covariance + 1e-6 * np.eye(len(self.sites))
+
+    def log_noise(self, points: Array, u: Array) -> tuple[Array, Array]:
+        """Mean and variance (B, P) of the log noise, where the response is u."""
+        mean, error = self.noise_surface.moments(points)
+        site_sd = 0.35 if self.estimates.version_1 else SITE_SD
+        return mean + self.drawn("noise_level")[:, None] + self.noise_trend(u), error + site_sd**2
 
     def paths(self, points: Array, each: int, rng: np.random.Generator) -> Array:
         """That many paths for each draw (B · each, P)."""
@@ -96,36 +131,12 @@ class Batch:
         values = self.response.mean(points)[:, None] + errors
         return self.scale.back(values.reshape(len(root), -1)).reshape(-1, len(points))
 
-    def _drawn(self, name: str) -> Array:
-        values = getattr(self.estimates, name)
-        chain, draw = np.unravel_index(self.chosen, self.estimates.amplitude.shape)
-        # The Laplace approximation keeps one value of the log noises for all its draws.
-        return values[chain % values.shape[0], draw % values.shape[1]]
-
     @cached_property
-    def _mean_sd(self) -> Array:
-        """The sd of each site mean's own noise on each draw's scale (B, n)."""
-        sd = np.exp(self._drawn("log_noise") / 2) / np.sqrt(self.estimates.replications)
-        return sd / self.scale.stretch(self.size)
+    def _positions(self) -> tuple[Array, Array]:
+        return np.divmod(self.chosen, self.estimates.amplitude.shape[1])
 
-    @cached_property
-    def _noise_slope(self) -> Array:
-        return 2 * (1 - self.scale.power) + self._drawn("noise_exponent")[:, None]
-
-    @cached_property
-    def _noise_field(self) -> Conditioned:
-        covariance = Covariance(
-            Kernel("matern52"),
-            self._drawn("noise_length_scale"),
-            self._drawn("noise_amplitude") ** 2,
-            self._drawn("warp"),
-        )
-        expected = self.estimates.noise_level + self._noise_slope * np.log(self.size)
-        return condition(
-            covariance,
-            self.sites,
-            Monomials(0),
-            self._drawn("log_noise") - expected,
-            np.full((1, len(self.sites)), self.estimates.site_sd**2),
-            self.estimates.noise_level_sd**-2,
-        )
+    @property
+    def _noise_kernel(self) -> Covariance:
+        scales, variance = self.drawn("noise_length_scale"), self.drawn("noise_amplitude") ** 2
+        warp = self.drawn("warp") if self.estimates.version_1 else None
+        return Covariance(Kernel("matern52"), scales, variance, warp)

@@ -10,41 +10,40 @@ import numpy as np
 from numba import carray, cfunc, types
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.models.bayesian.density import POWER, Data, log_posterior
+from gpsim.models.bayesian.density import POWER, Columns, Data, log_posterior
 from gpsim.models.bayesian.field import compiled
+from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
 _DOUBLES = types.CPointer(types.float64)
 _HEADER = 5
+_SCALARS, _PER_INPUT, _COLUMNS = len(SCALARS), len(PER_INPUT), len(Columns._fields)
 _RECOVERABLE = 4  # nutpie counts a positive status as a divergence, and goes on.
 
 
 def packed(prior: Array, data: Data) -> Array:
     """The arguments of `log_posterior` in one buffer, after a header of their sizes."""
     body = np.concatenate([np.ravel(array) for array in (prior, *data)])
-    sizes = [_HEADER + len(body), *data.sites.shape, len(data.shared), data.trend.shape[1]]
-    return np.r_[sizes, body]
+    sizes = [*data.sites.shape, data.link.shape[2], len(data.shared)]
+    return np.r_[_HEADER + len(body), sizes, body]
 
 
 @compiled
 def _unpacked(buffer: Array) -> tuple[Array, Data]:
-    d, n, paired, terms = int(buffer[1]), int(buffer[2]), int(buffer[3]), int(buffer[4])
-    sites = _HEADER + 2 * (5 + 3 * d)
-    columns = sites + d * n
-    shared = columns + 5 * n
+    d, n, series = int(buffer[1]), int(buffer[2]), int(buffer[3])
+    paired, parameters = int(buffer[4]), _SCALARS + _PER_INPUT * d
+    sites = _HEADER + 3 * parameters
+    link = sites + d * n
+    columns = link + 2 * n * series
+    shared = columns + _COLUMNS * n
     trend = shared + paired**2
-    blocks = trend + n * terms
-    column = buffer[columns:shared].reshape(5, n)
-    return buffer[_HEADER:sites].reshape(2, 5 + 3 * d), Data(
-        buffer[sites:columns].reshape(d, n),
-        column[0],
-        column[1],
-        column[2],
-        column[3],
-        column[4],
+    kernel = trend + n * n
+    return buffer[_HEADER:sites].reshape(3, parameters), Data(
+        buffer[sites:link].reshape(d, n),
+        buffer[link:columns].reshape(2, n, series),
+        buffer[columns:shared].reshape(_COLUMNS, n),
         buffer[shared:trend].reshape(paired, paired),
-        buffer[trend:blocks].reshape(n, terms),
-        buffer[blocks : blocks + 2].astype(np.int64),
-        buffer[blocks + 2 :],
+        buffer[trend:kernel].reshape(n, n),
+        buffer[kernel:],
     )
 
 
@@ -55,9 +54,8 @@ def _stretched(position: Array, prior: Array) -> tuple[Array, int]:
     The power's logit is the sinh of what the sampler moves. That shortens its flat tails, in
     which the chains would otherwise linger.
     """
-    free, at = position.copy(), -1
-    if prior[1, POWER] > 0:
-        at = int(np.count_nonzero(prior[1, :POWER]))
+    free, at = position.copy(), int(prior[2, POWER])
+    if at >= 0:
         free[at] = sinh(position[at])
     return free, at
 
@@ -66,7 +64,7 @@ def _stretched(position: Array, prior: Array) -> tuple[Array, int]:
 def density(size: int, position: Any, gradient: Any, value: Any, buffer: Any) -> int:
     prior, data = _unpacked(carray(buffer, int(buffer[0])))
     free, at = _stretched(carray(position, int(size)), prior)
-    value[0], found = log_posterior(free, prior, data, False)
+    value[0], found = log_posterior(free, prior, data, 1.0)
     if at >= 0:
         slope = cosh(position[at])
         value[0] += log(slope)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpsim.errors import Message, Option
-from gpsim.models.bayesian.density import PER_INPUT, SCALARS
 from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
 _NO_MODE = (
     "The search for the posterior's mode did not settle, so the intervals may be off. "
@@ -18,12 +18,10 @@ _MOST_DIVERGENT = 0.005
 def warnings(estimates: BayesianEstimates) -> list[str]:
     """What is wrong with the draws, if anything."""
     if not estimates.stat:
-        return [] if estimates.found_mode else [_NO_MODE]
+        return [] if estimates.converged else [_NO_MODE]
     from arviz_stats.base import array_stats
 
     series = {name: getattr(estimates, name) for name in (*SCALARS, *PER_INPUT)}
-    # The sites' noises move together, so their average mixes slowest.
-    series["log_noise"] = estimates.log_noise.mean(axis=-1)
     names, columns = [], []
     for name, values in series.items():
         for column in np.moveaxis(np.atleast_3d(values), -1, 0):

@@ -1,122 +1,119 @@
-"""The definition of the Bayesian model, in PyMC. The compiled density only repeats it."""
+"""The definition of the Bayesian model, in PyMC. The other engines only approximate it."""
 
-import logging
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.transforms import Transform
 
-from gpsim.core.kernels.catalogue import JITTER, Kernel
-from gpsim.models.bayesian.density import PER_INPUT, Constants
-from gpsim.models.bayesian.field import NUGGET
-from gpsim.models.bayesian.nuts import STATISTICS
+from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.kernels.sums import SHORTER
+from gpsim.core.numerics.arrays import square_root
+from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
-from gpsim.models.bayesian.priors import Prior, is_distribution
-from gpsim.models.bayesian.scale import LEAST_POWER
+from gpsim.models.bayesian.priors import CONSTANT_SD, PER_INPUT, SITE_SD, is_distribution
+from gpsim.models.bayesian.scale import Scale
+
+_JITTER = 1e-7
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-def build(posterior: Posterior, given: Mapping[str, Any], columns: list[str]) -> pm.Model:
-    """The model. `given` may hold PyMC distributions that replace the posterior's priors."""
-    data, constants = posterior.data, Constants(*posterior.data.constants)
-    count, dimensions = posterior.sites.shape
-    with pm.Model(coords={"input": columns, "site": np.arange(count)}) as model:
-        p = {
-            name: _parameter(name, prior, given.get(name), dimensions)
-            for name, prior in posterior.priors.items()
-        }
-        warp = pt.switch(pt.abs(p["warp"]) < 1e-8, 1e-8, p["warp"])
-        sites = pt.log1p(pt.expm1(warp) * data.sites.T) / warp
-        power = pt.maximum(p["power"], LEAST_POWER)
+def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
+    """The model. The `mode` only chooses the coordinates in which a sampler moves."""
+    family, count, sites = posterior.family, posterior.runs.count, posterior.sites
+    coords = {"input": posterior.space.column_names, "site": np.arange(len(sites))}
+    with pm.Model(coords=coords) as model:
+        p = {name: _parameter(posterior, name) for name in posterior.priors}
+        scale = Scale.of(mode, p["power"], pt)
 
-        # The log variance of one run: a smooth surface that may grow with the response.
-        slope = 2 * (1 - power) + p["noise_exponent"]
-        log_noise = pm.gp.Latent(
-            mean_func=pm.gp.mean.Constant(constants.noise_level + slope * data.log_size),
-            cov_func=_process(Kernel("matern52"), p["noise_amplitude"], p["noise_length_scale"])
-            + pm.gp.cov.Constant(constants.noise_level_sd**2)
-            + pm.gp.cov.WhiteNoise(constants.site_sd),
-        ).prior("log_noise", sites, reparameterize=False, jitter=NUGGET, dims="site")
-        if (known := np.flatnonzero(data.freedom)).size:
-            shape = data.freedom[known] / 2
-            rate = shape * pt.exp(-log_noise[known])
-            pm.Gamma("sample_variance", shape, rate, observed=data.variance[known])
+        shared = pt.zeros(len(sites))
+        if mode.shared is not None:  # The error that common random numbers give all the means.
+            shared = square_root(mode.shared) @ pm.Normal("shared_error", dims="site")
+            shared *= scale.slope(mode.fitted)
 
-        # The site means on the learned scale, with their variances and bias by the delta method.
-        value, spread = pt.expm1(power * data.log_size) / power, 1.0
-        if posterior.standardize:
-            spread = pt.sqrt(value.var() + constants.floor)
-            value = (value - value.mean()) / spread
-            pm.Potential("jacobian", -count * pt.log(spread))
-        else:
-            value += constants.offset
-        noise_sd = pt.exp(log_noise / 2 + (power - 1) * data.log_size) / (
-            data.replications**0.5 * spread
+        # The response: a Gaussian process on the link of the true mean.
+        gain = scale.slope(mode.fitted)
+        working = scale.forward(mode.fitted) + (posterior.mean - mode.fitted) * gain - shared
+        spread = family.variance(mode.log_noise[0, 0] + p["noise_level"], mode.fitted, pt)
+        linked = pm.CustomDist(
+            "linked_response",
+            _covariance(posterior, p),
+            working,
+            spread / mode.replications * gain**2,
+            logp=lambda value, cov, *_: pm.logp(pm.MvNormal.dist(0 * value, cov), value),
+            random=_draw_process,
+            support_point=lambda rv, size, cov, working, _: working,
+            signature="(n,n),(n),(n)->(n)",
+            default_transform=_Whitened(),
+            dims="site",
         )
-        value += (1 - power) * noise_sd**2 * spread * pt.exp(-power * data.log_size) / 2
-        noise = pt.diag(noise_sd**2)
-        if data.shared.size:  # Under common random numbers.
-            gain = pt.exp((power - 1) * data.log_smooth_size) / spread
-            noise += data.shared * pt.outer(gain, gain)
+        mean = scale.back(linked)
+        pm.Deterministic("response", family.origin + family.unit * mean, dims="site")
 
-        amplitude, share = p["amplitude"], p["smoothness"]
-        response = (1 - share) * _process(posterior.kernel, amplitude, p["length_scale"])
-        response += share * _process(Kernel("gaussian"), amplitude, p["length_scale"])
-        response += _Given(data.trend @ data.trend.T)
-        # Observed values must be constants, so the transformed means enter through the mean.
-        pm.gp.Marginal(
-            mean_func=pm.gp.mean.Constant(-value), cov_func=response
-        ).marginal_likelihood(
-            "site_mean", sites, np.zeros(count), _Given(noise), jitter=NUGGET, dims="site"
+        # The noise: a power of the mean, times a smooth surface.
+        correlation = Kernel("matern52").in_pymc(sites.shape[1], p["noise_length_scale"])
+        rough = p["noise_amplitude"] ** 2 * correlation + pm.gp.cov.WhiteNoise(SITE_SD)
+        surface = pm.gp.Latent(cov_func=rough).prior("noise_surface", sites, dims="site")
+        exponent = 2 * (1 - scale.power) + p["noise_exponent"]
+
+        def variance(u: Any, level: Any, exponent: Any) -> Any:
+            return family.variance(level + exponent * family.log_base(u, mode.anchors, pt), u, pt)
+
+        level = p["noise_level"] + surface
+        noise = variance(mean, level, exponent)
+        pm.Deterministic("log_noise", pt.log(noise), dims="site")
+        if (known := np.flatnonzero(posterior.variance)).size:
+            shape = 1 / (2 / (count[known] - 1) + p["kurtosis"] / count[known])
+            observed = posterior.variance[known]
+            pm.Gamma("sample_variance", shape, shape / noise[known], observed=observed)
+
+        def log_density(y: Any, centre: Any, level: Any, exponent: Any) -> Any:
+            """The extended quasi-likelihood of Nelder and Pregibon (1987), by quadrature."""
+            along = (_NODES[:, None] + 1) / 2
+            inverse = along / variance(y + along * (centre - y), level, exponent)
+            deviance = mode.replications * (y - centre) ** 2 * (_WEIGHTS @ inverse)
+            own = variance(mode.anchors, level, exponent) / mode.replications
+            return -(deviance + pt.log(2 * np.pi * own)) / 2
+
+        centre = scale.back(linked + shared)
+        pm.CustomDist(
+            "site_mean",
+            centre,
+            level,
+            exponent,
+            logp=log_density,
+            observed=posterior.mean,
+            dims="site",
         )
     return model
 
 
-def sample(
-    model: pm.Model,
-    posterior: Posterior,
-    chains: int,
-    draws: int,
-    tune: int,
-    target_accept: float,
-    rng: np.random.Generator,
-) -> dict[str, Any]:
-    """Draws (chains, draws, ...) of each parameter, and the sampler's statistics."""
-    start = posterior.named(posterior.start)
-    logger = logging.getLogger("pymc")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # The fit reports on convergence itself.
-    try:
-        trace = pm.sample(
-            draws,
-            tune=tune,
-            chains=chains,
-            target_accept=target_accept,
-            initvals={"log_noise": start["log_noise"]},
-            random_seed=rng,
-            progressbar=False,
-            compute_convergence_checks=False,
-            model=model,
-        )
-    finally:
-        logger.setLevel(level)
-    found = trace["posterior"]
-    if found["log_noise"].shape[:2] != (chains, draws) or found["log_noise"].isnull().any():
-        raise KeyboardInterrupt  # The sampler swallows it, and returns the draws made so far.
-    statistics = trace["sample_stats"]
-    kept = {name: statistics[name].to_numpy() for name in STATISTICS if name in statistics}
-    return {"stat": kept} | {
-        name: found[name].to_numpy()
-        if name in found
-        else np.broadcast_to(fixed, (chains, draws, *fixed.shape)).copy()
-        for name, fixed in start.items()
-    }
+def _draw_process(covariance: Any, *_: Any, rng: np.random.Generator, size: Any) -> Any:
+    return rng.multivariate_normal(np.zeros(covariance.shape[-1]), covariance, size)
 
 
-def _parameter(name: str, prior: Prior, given: Any, dimensions: int) -> Any:
-    dims, shape = (("input",), (dimensions,)) if name in PER_INPUT else (None, ())
+def _covariance(posterior: Posterior, p: dict[str, Any]) -> Any:
+    """Of the trend and the Gaussian process at the sites."""
+    warp = pt.switch(pt.abs(p["warp"]) < 1e-8, 1e-8, p["warp"])
+    bent = pt.log1p(pt.expm1(warp) * posterior.sites) / warp
+    columns, scales = posterior.sites.shape[1], p["length_scale"]
+    smooth = (1 - p["smoothness"]) * posterior.kernel.in_pymc(columns, scales)
+    smooth += p["smoothness"] * Kernel("gaussian").in_pymc(columns, scales)
+    rough = Kernel("matern52").in_pymc(columns, scales / SHORTER)
+    blend = (
+        (1 - p["roughness"]) * smooth + p["roughness"] * rough + pm.gp.cov.WhiteNoise(_JITTER**0.5)
+    )
+    terms = posterior.trend(posterior.sites)[:, 1:]
+    trend = CONSTANT_SD**2 + p["trend_amplitude"] ** 2 * (terms @ terms.T / max(terms.shape[1], 1))
+    return p["amplitude"] ** 2 * blend(bent) + trend
+
+
+def _parameter(posterior: Posterior, name: str) -> Any:
+    prior, space = posterior.priors[name], posterior.space
+    given: Any = posterior.given.get(name)
+    dims, shape = (("input",), (len(space.columns),)) if name in PER_INPUT else (None, ())
     if is_distribution(given):
         variable = given if given.ndim else change_dist_size(given, shape)
         return pm.modelcontext(None).register_rv(
@@ -127,21 +124,40 @@ def _parameter(name: str, prior: Prior, given: Any, dimensions: int) -> Any:
     if prior.link == "logit":  # PyMC gives this one no transform of its own.
         transform = pm.distributions.transforms.logodds
         return pm.LogitNormal(name, prior.mean, prior.sd, default_transform=transform)
-    family = pm.LogNormal if prior.link == "log" else pm.Normal
-    return family(name, mu=prior.mean, sigma=prior.sd, dims=dims)
+    kind = pm.LogNormal if prior.link == "log" else pm.Normal
+    if dims is None or space.numeric_columns.all():
+        return kind(name, prior.mean, prior.sd, dims=dims)
+    # The levels of a categorical input share their length scales, and no warp moves them.
+    inputs, owner = np.unique([index for index, _ in space.columns], return_inverse=True)
+    values = kind(f"{name}_by_input", prior.mean, prior.sd, shape=len(inputs))[owner]
+    return pm.Deterministic(
+        name, values * space.numeric_columns if name == "warp" else values, dims=dims
+    )
 
 
-def _process(kernel: Kernel, amplitude: Any, length_scale: Any) -> Any:
-    dimensions = length_scale.type.shape[0] or int(length_scale.shape.eval()[0])
-    correlation = kernel.in_pymc(dimensions, length_scale)
-    return amplitude**2 * (correlation + pm.gp.cov.WhiteNoise(JITTER**0.5))
+class _Whitened(Transform):
+    """Coordinates in which the process, given normal working values, would be standard normal.
 
+    They change no probability. In its own, a sampler could hardly move where runs are precise.
+    """
 
-class _Given(pm.gp.cov.BaseCovariance):
-    """A covariance that is known at the sites only."""
+    name = "whitened"
+    ndim_supp = 1
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = pt.as_tensor(matrix)
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, root = self._normal(inputs)
+        return mean + root @ value
 
-    def full(self, X: Any, Xs: Any = None) -> Any:
-        return self.matrix
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, root = self._normal(inputs)
+        return pt.linalg.solve_triangular(root, value - mean, lower=True)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(pt.diagonal(self._normal(inputs)[1])).sum()
+
+    @staticmethod
+    def _normal(inputs: Any) -> tuple[Any, Any]:
+        covariance, working, variances = inputs[-3:]
+        gain = pt.linalg.solve(covariance + pt.diag(variances), covariance, assume_a="pos").T
+        left = gain * variances
+        return gain @ working, pt.linalg.cholesky((left + left.T) / 2)

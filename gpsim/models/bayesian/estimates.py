@@ -1,39 +1,59 @@
 """What fitting the Bayesian model finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.models.bayesian.family import Family
+from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BayesianEstimates:
-    """Posterior draws, and the constants that they refer to."""
+    """Posterior draws, and the working values that they refer to. Outputs are in relative units."""
 
-    # Draws (chains, draws, ...). The Laplace engine has one value of `log_noise` for all.
+    # Draws (chains, draws, ...) of the parameters that docs/model.md describes. An array with one
+    # chain and one draw serves them all.
     amplitude: Array
     smoothness: Array
+    roughness: Array
+    trend_amplitude: Array
     power: Array
+    noise_level: Array
     noise_exponent: Array
     noise_amplitude: Array
+    kurtosis: Array
     length_scale: Array
     warp: Array
     noise_length_scale: Array
-    log_noise: Array
-    stat: dict[str, Array]  # The sampler's statistics, if there was one.
+    log_noise: Array  # At the sites, less the level, and before `Family.variance`.
+    noise_values: Array  # The working values of that.
+    stat: dict[str, Array] = field(default_factory=dict)  # The sampler's, if there was one.
 
-    # Constants: see `density.Constants`, `density.Data` and `scale.positive_frame`.
+    # For each site (n,).
+    observed: Array  # Its mean, with the correction for skew of `scoring`.
+    fitted: Array  # The response about which the likelihood is taken as normal.
+    anchors: Array  # See `Family.anchors`.
+    replications: Array  # A run's variance over this is the mean's own, unshared one.
+    noise_variances: Array  # Of `noise_values`, were there no excess kurtosis...
+    by_kurtosis: Array  # ...and what a unit of it adds.
+
+    shared: Array | None = None  # The covariance (n, n) that common random numbers give the means.
+
+    family: Family
+    log_inputs: Array  # A mask over the inputs.
     standardize: bool
-    floor: float
-    offset: float
-    noise_level: float
-    noise_level_sd: float
-    site_sd: float
-    origin: float
-    unit: float
-    trend_sd: Array
-    replications: Array
-    shared: Array | None = None
-    smooth_size: Array | None = None
+    floor: float  # The variance of a typical site mean.
 
+    converged: bool = True
     pymc_priors: bool = False  # Recorded here, because a saved model loses the priors themselves.
-    found_mode: bool = True
+
+    # A fit from that format. Its model transformed the site means, warped the noise's inputs too,
+    # and carried `shared` to the link's scale at other values than the fitted ones.
+    version_1: bool = False
+    shared_at: Array | None = None
+
+    def thinned(self, every: int) -> "BayesianEstimates":
+        names = (*SCALARS, *PER_INPUT, "log_noise")
+        draws = {name: getattr(self, name)[:, ::every].copy() for name in names}
+        stat = {name: values[:, ::every].copy() for name, values in self.stat.items()}
+        return replace(self, **draws, stat=stat)

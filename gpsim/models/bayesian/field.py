@@ -9,6 +9,7 @@ from numba import njit, types
 from numba.extending import get_cython_function_address
 
 from gpsim.core.kernels.catalogue import JITTER, Form, correlate, gaussian
+from gpsim.core.kernels.sums import short_range
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.simd import WIDTH, as_vectors
 
@@ -43,18 +44,25 @@ def _invert(matrix: Array) -> float:
 
 
 @compiled
-def _correlations(r2: Array, form: Form, smoothness: float) -> Array:
-    """For each r²: the correlation, and its derivatives by r² and by smoothness (3, pairs)."""
-    result = np.empty((3, len(r2)))
-    distances, found = as_vectors(r2.reshape(-1, WIDTH)), as_vectors(result.reshape(3, -1, WIDTH))
+def _correlations(r2: Array, form: Form, blend: Array) -> Array:
+    """For each r²: the correlation, and its derivatives by r² and by the `blend` (4, pairs)."""
+    smoothness, roughness = blend[0], blend[1]
+    result = np.empty((4, len(r2)))
+    distances, found = as_vectors(r2.reshape(-1, WIDTH)), as_vectors(result.reshape(4, -1, WIDTH))
     for p in range(len(distances)):
-        value, slope = correlate(form, distances[p])
-        smooth, smooth_slope = value, slope
+        own, own_slope = correlate(form, distances[p])
+        smooth, smooth_slope = own, own_slope
         if smoothness > 0:
             smooth, smooth_slope = gaussian(distances[p], 1.0)
-        found[0, p] = value + smoothness * (smooth - value)
-        found[1, p] = slope + smoothness * (smooth_slope - slope)
-        found[2, p] = smooth - value
+        value = own + smoothness * (smooth - own)
+        slope = own_slope + smoothness * (smooth_slope - own_slope)
+        rough, rough_slope = value, slope
+        if roughness > 0:
+            rough, rough_slope = short_range(distances[p])
+        found[0, p] = value + roughness * (rough - value)
+        found[1, p] = slope + roughness * (rough_slope - slope)
+        found[2, p] = (1 - roughness) * (smooth - own)
+        found[3, p] = rough - value
     return result
 
 
@@ -64,32 +72,33 @@ def field_density(
     values: Array,
     variance: float,
     form: Form,
-    smoothness: float,
-    trend: Array,
+    blend: Array,
+    fixed: Array,
+    constant: float,
+    weight: float,
     noise_sd: Array,
     shared: Array,
     gain: Array,
-    determinant_weight: float,
-) -> tuple[float, Array, Array, Array, Array, float, float]:
-    """log N(values | 0, variance · kernel + trend trendᵀ + noise).
+) -> tuple[float, Array, Array, Array, Array, Array]:
+    """log N(values | 0, variance · kernel + constant + weight · fixed + noise).
 
     Parameters
     ----------
     scaled : (d, n)
         The sites, in length scales.
-    trend : (n, p)
-        The basis, each term times the prior sd of its coefficient.
+    blend : (2,)
+        As for `Covariance`.
+    fixed : (n, n), or empty
+        The covariance of a trend, less its constant.
     noise_sd : (n,)
         Of the noise that is each site's own.
     shared : (n, n), or empty
         Times gainᵢ gainⱼ, the covariance of the noise that sites share.
-    determinant_weight
-        1 for the density itself; 0 leaves out its normalising constant.
 
     Returns
     -------
     The log density, and its derivatives by `scaled`, `values`, the log noise variances, the log
-    squared gains, the log variance and `smoothness`.
+    squared gains, and (4,): the log variance, the smoothness, the roughness and the log weight.
     """
     dimensions, count = scaled.shape
     r2 = np.zeros((count * (count - 1) // 2 // WIDTH + 1) * WIDTH)
@@ -98,17 +107,19 @@ def field_density(
         for k in range(dimensions):
             for j in range(i):
                 row[j] += (scaled[k, i] - scaled[k, j]) ** 2
-    pairs = _correlations(r2, form, smoothness)
+    pairs = _correlations(r2, form, blend)
 
-    matrix = np.dot(trend, trend.T)
+    matrix = np.full((count, count), constant)
     for i in range(count):
         value = pairs[0, i * (i - 1) // 2 :]
         for j in range(i):
             matrix[i, j] += variance * value[j]
+        for j in range(i + 1 if fixed.size else 0):
+            matrix[i, j] += weight * fixed[i, j]
         for j in range(i + 1 if shared.size else 0):
             matrix[i, j] += shared[i, j] * gain[i] * gain[j]
         matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2 + NUGGET
-    total = -determinant_weight * (_invert(matrix) + count * log(2 * pi)) / 2
+    total = -(_invert(matrix) + count * log(2 * pi)) / 2
 
     by_values = np.zeros(count)  # −Σ⁻¹ values
     for i in range(count):
@@ -120,22 +131,28 @@ def field_density(
 
     # The derivative by a pair's covariance is αᵢαⱼ − Σ⁻¹ᵢⱼ, and half that on the diagonal.
     by_scaled, by_noise, by_gain = np.zeros((dimensions, count)), np.zeros(count), np.zeros(count)
-    by_variance = by_smoothness = 0.0
+    by_variance = by_smoothness = by_roughness = by_weight = 0.0
     for i in range(count):
         total += values[i] * by_values[i] / 2
         first, pull = i * (i - 1) // 2, matrix[i]
         for j in range(i + 1):
-            pull[j] = by_values[i] * by_values[j] - determinant_weight * pull[j]
+            pull[j] = by_values[i] * by_values[j] - pull[j]
         by_variance += pull[i] * (1 + JITTER) / 2
         by_noise[i] += pull[i] * noise_sd[i] ** 2 / 2
         for j in range(i + 1 if shared.size else 0):
             part = pull[j] * shared[i, j] * gain[i] * gain[j] / 2
             by_gain[i] += part
             by_gain[j] += part * (j < i)
-        value, slope, gap = pairs[0, first:], pairs[1, first:], pairs[2, first:]
+        if fixed.size:
+            by_weight += pull[i] * fixed[i, i] / 2
+            for j in range(i):
+                by_weight += pull[j] * fixed[i, j]
+        value, slope = pairs[0, first:], pairs[1, first:]
+        smooth, rough = pairs[2, first:], pairs[3, first:]
         for j in range(i):
+            by_roughness += pull[j] * rough[j]
             by_variance += pull[j] * value[j]
-            by_smoothness += pull[j] * gap[j]
+            by_smoothness += pull[j] * smooth[j]
             pull[j] *= 2 * variance * slope[j]
         for k in range(dimensions):
             own, here, sites, moved = 0.0, scaled[k, i], scaled[k], by_scaled[k]
@@ -143,12 +160,6 @@ def field_density(
                 own += pull[j] * (here - sites[j])
                 moved[j] -= pull[j] * (here - sites[j])
             moved[i] += own
-    return (
-        total,
-        by_scaled,
-        by_values,
-        by_noise,
-        by_gain,
-        variance * by_variance,
-        variance * by_smoothness,
-    )
+    by_scalars = variance * np.array([by_variance, by_smoothness, by_roughness, 0.0])
+    by_scalars[3] = weight * by_weight
+    return total, by_scaled, by_values, by_noise, by_gain, by_scalars

@@ -1,26 +1,30 @@
 """A Bayesian fit: the kriging algebra over a batch of posterior draws."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, Surface, chunks
-from gpsim.errors import DataError
-from gpsim.models.bayesian import convergence
-from gpsim.models.bayesian.batch import Batch
-from gpsim.models.bayesian.density import PER_INPUT, SCALARS
+from gpsim.core.numerics.threads import one_blas_thread
+from gpsim.core.trends import Trend
+from gpsim.errors import DataError, Message, Option
+from gpsim.models.bayesian import convergence, laplace
+from gpsim.models.bayesian.batch import Batch, full_trend
 from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.leave_one_out import leave_one_out
+from gpsim.models.bayesian.links import BOX_COX
 from gpsim.models.bayesian.mixture import quantile, squared_error
+from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 from gpsim.models.bayesian.scale import Scale
 from gpsim.models.fit import Fit
 from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.runs.space import Space
 
-_MOST_DRAWS = 200
+_MOST_DRAWS, _MOST_CHECKED_DRAWS = 200, 40
 _MOST_REFITTED_SITES = 100
+_UNRESOLVED = 0.05
 
 
 class BayesianMetamodel(Metamodel):
@@ -28,27 +32,21 @@ class BayesianMetamodel(Metamodel):
 
     estimates: BayesianEstimates
 
+    @cached_property
+    def space(self) -> Space:
+        return Space.of(self.runs, log=self.estimates.log_inputs)
+
     def notes(self) -> list[str]:
-        approximate = "The posterior is a Laplace approximation, not sampled by NUTS."
-        return [] if self.estimates.stat else [approximate]
+        support, notes = self.estimates.family.support, list[str]()
+        if self.model.family == "auto":
+            chosen = f"The runs suggest {support}, so the family is {support.name!r}. "
+            notes.append(Message(chosen, "If that is wrong, give ", Option("family"), "."))
+        if not self.estimates.stat:
+            notes.append("The posterior is a Laplace approximation, not sampled by NUTS.")
+        return notes
 
     def warnings(self) -> list[str]:
-        return convergence.warnings(self.estimates)
-
-    def _batch(self, count: int, part: slice = slice(None)) -> Batch:
-        """A part of `count` draws that are spread evenly along the chains."""
-        total = self.estimates.amplitude.size
-        chosen = ((np.arange(count) + 0.5) * total / count).astype(int)[part]
-        return Batch(self.model, self.runs, self.space, self.sites, self.estimates, chosen)
-
-    @cached_property
-    def _mixture(self) -> Batch:
-        """The draws behind every summary: fewer for many sites, where they differ less."""
-        affordable = np.clip(8 * 10**6 // len(self.sites) ** 2, 8, _MOST_DRAWS)
-        return self._batch(min(affordable, self.estimates.amplitude.size))
-
-    def _output(self, size: Array) -> Array:
-        return self.estimates.origin + self.estimates.unit * size
+        return [] if self.estimates.converged else convergence.warnings(self.estimates)
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
         batch, summary = self._mixture, np.empty((4, len(points)))
@@ -56,76 +54,68 @@ class BayesianMetamodel(Metamodel):
             scale, (mean, error) = batch.scale, batch.response.moments(points[part])
             sd = np.sqrt(error)
             if of_run:  # For each draw, a run is taken as normal about the response.
-                size = scale.back(mean)
-                log_noise, log_error = batch.log_noise(points[part], size)
+                u = scale.back(mean)
+                log_noise, log_error = batch.log_noise(points[part], u)
                 # A lognormal mean; capped, as past that it reflects only the far tail.
-                noise = np.exp(log_noise + np.minimum(log_error, 2) / 2)
-                mean, sd = size - 1, np.sqrt(squared_error(scale, mean, sd, size) + noise)
-                scale = Scale.identity(len(mean))
-            summary[:, part] = self._mixed(scale, mean, sd, prob)
+                noise = self.estimates.family.variance(log_noise + np.minimum(log_error, 2) / 2, u)
+                mean, sd = u - 1, np.sqrt(squared_error(scale, mean, sd, u) + noise)
+                scale = Scale(BOX_COX, 0, np.ones((len(u), 1)), 0, 1)
+            estimate = scale.back(mean).mean(axis=0)
+            spread = np.sqrt(squared_error(scale, mean, sd, estimate).mean(axis=0))
+            ends = [quantile(scale, mean, sd, (1 + side * prob) / 2) for side in (-1, 1)]
+            summary[:, part] = self._in_units(np.stack([estimate, spread, *ends]), of_run)
         return summary
-
-    def _mixed(self, scale: Scale, mean: Array, sd: Array, prob: float) -> Array:
-        """Estimate, sd, lower and upper (4, P), from each draw's normal (B, P) on its scale."""
-        estimate = scale.back(mean).mean(axis=0)
-        error = squared_error(scale, mean, sd, estimate).mean(axis=0)
-        ends = [self._output(quantile(scale, mean, sd, (1 + side * prob) / 2)) for side in (-1, 1)]
-        spread = np.sqrt(error) * abs(self.estimates.unit)
-        return np.stack([self._output(estimate), spread, *np.sort(ends, axis=0)])
 
     def moments(self, points: Array) -> tuple[Array, Array]:
         batch, (estimate, variance) = self._mixture, np.empty((2, len(points)))
         for part in chunks(len(points), 8 * len(batch.chosen)):
             mean, error = batch.response.moments(points[part])
-            size = batch.scale.back(mean)
-            estimate[part] = size.mean(axis=0)
-            variance[part] = (batch.scale.stretch(size) ** 2 * error).mean(axis=0) + size.var(
-                axis=0
-            )
-        return self._output(estimate), variance * self.estimates.unit**2
+            u = batch.scale.back(mean)
+            estimate[part] = u.mean(axis=0)
+            variance[part] = (error / batch.scale.slope(u) ** 2).mean(axis=0) + u.var(axis=0)
+        return self.estimates.family.output(estimate), variance * self._unit**2
 
     def covariance(self, a: Array, b: Array) -> Array:
-        """Within and between draws, with each draw's scale taken as straight near its mean."""
+        """Within and between draws, with each draw's link taken as straight near its mean."""
         count = len(self._mixture.chosen)
         count = int(np.clip(10**8 // (len(a) * len(b)), min(count, 16), count))
-        within, sizes = np.zeros((len(a), len(b))), []
+        within, means = np.zeros((len(a), len(b))), []
         for batch in self._batches(count, len(a) * len(b)):
             left, right = (batch.scale.back(batch.response.mean(x)) for x in (a, b))
             within += np.einsum(
                 "bp,bpq,bq->pq",
-                batch.scale.stretch(left),
+                1 / batch.scale.slope(left),
                 batch.response.error_covariance(a, b),
-                batch.scale.stretch(right),
+                1 / batch.scale.slope(right),
             )
-            sizes.append(np.hstack([left, right]))
-        left, right = np.hsplit(np.vstack(sizes) - np.vstack(sizes).mean(axis=0), [len(a)])
-        return (within + left.T @ right) / count * self.estimates.unit**2
-
-    def _batches(self, count: int, elements_each: int) -> Iterator[Batch]:
-        return (
-            self._batch(count, part) for part in chunks(count, elements_each + len(self.sites) ** 2)
-        )
+            means.append(np.hstack([left, right]))
+        left, right = np.hsplit(np.vstack(means) - np.vstack(means).mean(axis=0), [len(a)])
+        return (within + left.T @ right) / count * self._unit**2
 
     def gradient(self, points: Array) -> Array:
-        batch = self._mixture
-        stretch = batch.scale.stretch(batch.scale.back(batch.response.mean(points)))
-        slopes = stretch[..., None] * batch.response.gradient(points)
-        return slopes.mean(axis=0) * self.estimates.unit
+        batch, family = self._mixture, self.estimates.family
+        u = batch.scale.back(batch.response.mean(points))
+        slopes = (batch.response.gradient(points) / batch.scale.slope(u)[..., None]).mean(axis=0)
+        estimate = family.origin + family.unit * u.mean(axis=0)
+        inside = (family.support.low <= estimate) & (estimate <= family.support.high)
+        return slopes * inside[:, None] * family.unit
 
     def noise(self, points: Array) -> Array:
         batch = self._mixture
-        log_noise = batch.log_noise(points, batch.scale.back(batch.response.mean(points)))[0]
-        return np.exp(log_noise.mean(axis=0)) * self.estimates.unit**2
+        u = batch.scale.back(batch.response.mean(points))
+        log_noise = batch.log_noise(points, u)[0].mean(axis=0)
+        return self.estimates.family.variance(log_noise, u.mean(axis=0)) * self._unit**2
 
     def leave_one_out(self, prob: float) -> tuple[Array, Array]:
-        batch = self._mixture
-        mean, variance = batch.response.leave_one_out()
-        mean, sd = mean - batch.bias, np.sqrt(variance)
-        score = (batch.scale.forward(batch.size) - mean) / sd
-        # From the nearer tail, which keeps its precision.
-        below, above = (ndtr(side * score).mean(axis=0).clip(min=1e-300) for side in (1, -1))
-        residual = np.where(below < above, ndtri(below), -ndtri(above))
-        return self._mixed(batch.scale, mean, sd, prob), residual * np.sign(self.estimates.unit)
+        few = len(self._mixture.chosen) <= _MOST_CHECKED_DRAWS
+        batch = self._mixture if few else self._batch(_MOST_CHECKED_DRAWS)
+        observed = self.estimates.family.relative(self.runs.mean)
+        summary, residual = leave_one_out(batch, observed, self.runs.count, prob)
+        summary = self._in_units(summary, False)
+        # An end that is the site's own mean must not miss it by rounding.
+        same = np.isclose(summary[2:], self.runs.mean, 1e-12, 1e-12 * abs(self._unit))
+        summary[2:] = np.where(same, self.runs.mean, summary[2:])
+        return summary, residual * np.sign(self._unit)
 
     def sampler(self, points: Array) -> Sampler:
         """Paths in the order of the chains. Where factorising is dear, they share parameters."""
@@ -138,7 +128,7 @@ class BayesianMetamodel(Metamodel):
             each = -(-draws // count)
             paths = [batch.paths(points, each, rng) for batch in self._batches(count, size**2)]
             kept = np.linspace(0, count * each - 1, draws).round().astype(int)
-            return self._output(np.vstack(paths)[kept])
+            return self.estimates.family.output(np.vstack(paths)[kept])
 
         return sample
 
@@ -154,12 +144,15 @@ class BayesianMetamodel(Metamodel):
                 f"A Bayesian fit is refitted for up to {_MOST_REFITTED_SITES} sites; this one has "
                 f"{len(self.sites):,}. Use fit.sample, or resample a StochasticKriging fit."
             )
-        batches = []
-        for mean in means:
-            runs = replace(self.runs, mean=mean.copy())
-            mode, only = self.model._at_mode(runs), np.zeros(1, int)
-            batches.append(Batch(self.model, runs, self.space, self.sites, mode, only))
-        return lambda points: np.vstack([batch.estimate(points) for batch in batches])
+        posterior = self.model._posterior(self.runs, self.space)
+        family = posterior.family
+        with one_blas_thread():
+            near = laplace.mode(posterior)
+            others = [posterior.with_means(mean) for mean in means]
+            batches = [each.batch(laplace.mode(each, near)) for each in others]
+        return lambda points: family.output(
+            np.vstack([batch.scale.back(batch.response.mean(points)) for batch in batches])
+        )
 
     def parameters(self) -> xr.Dataset:
         median = {
@@ -170,6 +163,51 @@ class BayesianMetamodel(Metamodel):
             median[name] = median[name] * self.space.column_widths
         variables = {name: (("input",) * value.ndim, value) for name, value in median.items()}
         return xr.Dataset(variables, {"input": self.space.column_names})
+
+    def _in_units(self, summary: Array, of_run: bool) -> Array:
+        """Estimate, sd, lower and upper (4, P) in the output's units, and within its support."""
+        family, (estimate, sd, lower, upper) = self.estimates.family, summary
+        # The link never reaches an edge, but where runs lie on one, their mean may too.
+        near = _UNRESOLVED * family.knee
+        if family.gaps[0]:
+            lower = np.where(lower < near, 0, lower)
+        if family.gaps[1]:
+            upper = np.where(upper > 1 - near, 1, upper)
+        estimate, (lower, upper) = (
+            family.output(estimate),
+            np.sort(family.output(np.array([lower, upper])), axis=0),
+        )
+        if of_run and family.support.integer:
+            lower, upper = lower.round(), upper.round()
+        if not self.estimates.version_1:  # A few wide draws can carry an average far.
+            lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+        return np.stack([estimate, sd * abs(family.unit), lower, upper])
+
+    @property
+    def _unit(self) -> float:
+        return self.estimates.family.unit
+
+    @cached_property
+    def _trend(self) -> Trend:
+        return full_trend(self.model.trend, self.space, self.sites)
+
+    @cached_property
+    def _mixture(self) -> Batch:
+        """The draws behind every summary: fewer for many sites, where they differ less."""
+        sampled = self.estimates.stat or self.estimates.version_1
+        most = _MOST_DRAWS if sampled else _MOST_DRAWS // 2
+        return self._batch(int(np.clip(8 * 10**6 // len(self.sites) ** 2, 8, most)))
+
+    def _batch(self, count: int, part: slice = slice(None)) -> Batch:
+        """A part of up to `count` draws that are spread evenly along the chains."""
+        total = self.estimates.amplitude.size
+        count = min(count, total)
+        chosen = ((np.arange(count) + 0.5) * total / count).astype(int)[part]
+        return Batch(self.model._kernel, self._trend, self.sites, self.estimates, chosen)
+
+    def _batches(self, count: int, elements_each: int) -> Iterator[Batch]:
+        parts = chunks(count, elements_each + len(self.sites) ** 2)
+        return (self._batch(count, part) for part in parts)
 
 
 class BayesianFit(Fit):
@@ -183,9 +221,16 @@ class BayesianFit(Fit):
     >>> fit = gpsim.BayesianKriging(engine="laplace").fit(runs, rng=0)
     >>> fit.trace.posterior["length_scale"].dims
     ('chain', 'draw', 'input')
+    >>> fit.family
+    'positive'
     """
 
     metamodel: BayesianMetamodel
+
+    @property
+    def family(self) -> str:
+        """The kind of output: "real", "positive", "count" or "share"."""
+        return self.metamodel.estimates.family.support.name
 
     @property
     def trace(self) -> xr.DataTree:
@@ -194,21 +239,18 @@ class BayesianFit(Fit):
         It has the group `posterior`, less any fixed parameter, and after NUTS `sample_stats`.
         """
         found, draw = self.metamodel.estimates, ("chain", "draw")
+        values = {name: getattr(found, name) for name in (*SCALARS, *PER_INPUT)}
         dims = dict.fromkeys(SCALARS, draw) | dict.fromkeys(PER_INPUT, (*draw, "input"))
-        dims["log_noise"] = (*draw, "site")
+        if found.stat:
+            log_noise = found.log_noise + found.noise_level[..., None]
+            values["log_noise"] = np.log(found.family.variance(log_noise, found.fitted))
+            dims["log_noise"] = (*draw, "site")
         index = dict(zip(draw, map(np.arange, found.amplitude.shape), strict=True))
         posterior = xr.Dataset(
-            {
-                name: (dims[name], getattr(found, name).copy())
-                for name in dims
-                if self._varies(name)
-            },
+            {n: (dims[n], v.copy()) for n, v in values.items() if np.ptp(v, axis=(0, 1)).any()},
             index
             | {"input": self.metamodel.space.column_names, "site": np.arange(len(self.runs.count))},
         )
         statistics = {name: (draw, values.copy()) for name, values in found.stat.items()}
         groups = {"posterior": posterior, "sample_stats": xr.Dataset(statistics, index)}
         return xr.DataTree.from_dict({name: group for name, group in groups.items() if group})
-
-    def _varies(self, name: str) -> bool:
-        return bool(np.ptp(getattr(self.metamodel.estimates, name), axis=(0, 1)).any())

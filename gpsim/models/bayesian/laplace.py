@@ -1,103 +1,90 @@
-"""The engine for many sites: the posterior's mode, and a normal distribution around it."""
+"""The posterior's mode, where every engine starts, and a skewed normal distribution around it."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
+from gpsim.core.blocks import vecchia_blocks
 from gpsim.core.numerics.arrays import Array
-from gpsim.models.bayesian.density import Data, log_posterior
+from gpsim.core.numerics.quasi_newton import ascend
+from gpsim.models.bayesian import scoring
+from gpsim.models.bayesian.density import log_posterior
+from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
-from gpsim.models.bayesian.priors import BLOCK_SITES
+
+_MOST_EXACT_SITES = 400
+_ROUNDS, _SCORING_STEPS, _ASCENT_STEPS = 8, 4, 30
+_SETTLED, _UNSETTLED = 0.15, 2.0
+
+type Density = Callable[[Array], tuple[float, Array]]
 
 
-@dataclass(frozen=True)
-class Laplace:
-    """The approximation. Its vectors hold the log noises in the order of `_blocked`."""
+def mode(posterior: Posterior, near: BayesianEstimates | None = None) -> BayesianEstimates:
+    """The mode as a single draw: rounds of an ascent in the parameters, then Fisher scoring.
 
-    posterior: Posterior
-
-    @property
-    def converged(self) -> bool:
-        return self._search[1]
-
-    def mode(self) -> dict[str, Array]:
-        """The mode, as one draw (1, 1, ...) of each parameter."""
-        return self._named(np.zeros((1, 1, len(self._prior_sd))))
-
-    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> dict[str, Array]:
-        """Draws (chains, draws, ...) of each parameter.
-
-        The log noises stay at their mode: with many sites, their uncertainty hardly reaches
-        the response.
-        """
-        mode, sd, nudge = self._search[0], self._prior_sd, 1e-3
-        gradient = self._density(mode)[1]
-        nudged = mode + nudge * sd[:, None] * np.eye(len(sd), len(mode))
-        change = np.array([(gradient - self._density(each)[1])[: len(sd)] for each in nudged])
-        # In units of the priors' sds, where no direction may be flatter than the prior is.
-        curvature = change.reshape(len(sd), len(sd)) * sd / nudge
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-        root = vectors / np.sqrt(values.clip(min=1)) @ vectors.T
-        return self._named(rng.standard_normal((chains, draws, len(sd))) @ root * sd)
-
-    def _named(self, moves: Array) -> dict[str, Array]:
-        kernel, noise = np.split(self._search[0], [len(self._prior_sd)])
-        named = self.posterior.named(kernel + moves)
-        return named | {"log_noise": noise[np.argsort(self._blocked[0])][None, None]}
-
-    @cached_property
-    def _search(self) -> tuple[Array, bool]:
-        (order, data), sd = self._blocked, self._prior_sd
-        kernel, noise = np.split(self.posterior.start, [len(sd)])
-        start = np.r_[kernel, noise[order]]
-        # Rough posterior sds, so that the optimiser sees a round problem.
-        step = np.r_[sd / np.sqrt(1 + len(order) / 20), 1 / np.sqrt(data.freedom / 2 + 8)]
-
-        def objective(moves: Array) -> tuple[float, Array]:
-            value, gradient = self._density(start + step * moves)
-            return (-value, -gradient * step) if np.isfinite(value) else (1e10, 0 * moves)
-
-        options = {"maxiter": 300, "maxcor": 30, "ftol": 1e-8, "gtol": 1e-2}
-        found = minimize(objective, 0 * start, jac=True, method="L-BFGS-B", options=options)
-        return start + step * found.x, found.nit < options["maxiter"] and found.fun < 1e10
-
-    def _density(self, free: Array) -> tuple[float, Array]:
-        return log_posterior(free, self.posterior.prior, self._blocked[1], True)
-
-    @cached_property
-    def _prior_sd(self) -> Array:
-        return self.posterior.prior[1, self.posterior.prior[1] > 0]
-
-    @cached_property
-    def _blocked(self) -> tuple[Array, Data]:
-        """Parameters are estimated as if blocks of neighbouring sites were independent."""
-        few = len(self.posterior.sites) <= 2000
-        return _in_blocks(self.posterior.data, BLOCK_SITES if few else 200)
+    `near` is the mode for similar site means.
+    """
+    start = posterior.start if near is None else replace(near, observed=posterior.mean)
+    found = _scored(posterior, start)[0]
+    inverse = np.diag(posterior.free_sd**2 / (1 + len(posterior.sites) / 20))
+    for _ in range(_ROUNDS):
+        density, free = _density(posterior, found), posterior.free(found)
+        free, inverse, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
+        found, moved = _scored(posterior, replace(found, **posterior.named(free[None, None])))
+        if there and moved < _SETTLED:
+            break
+    return replace(found, converged=bool(moved < _UNSETTLED))
 
 
-def _in_blocks(data: Data, most: int) -> tuple[Array, Data]:
-    """The sites in an order that makes compact blocks of at most `most`, and the data so."""
+def sample(
+    posterior: Posterior, mode: BayesianEstimates, chains: int, draws: int, rng: np.random.Generator
+) -> BayesianEstimates:
+    """Draws of the parameters. Of the noise, the level is drawn and the rest is at its mean."""
+    density, free, sd = _density(posterior, mode), posterior.free(mode), posterior.free_sd
+    top, gradient = density(free)
+    change = [gradient - density(free + nudge)[1] for nudge in np.diag(1e-3 * sd)]
+    # In units of the priors' sds, where no direction may be flatter than the prior is.
+    curvature = np.reshape(change, (len(sd), len(sd))) * sd / 1e-3
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    axes = vectors / np.sqrt(values.clip(min=1)) @ vectors.T * sd
+    scores = rng.standard_normal((chains, draws, len(sd)))
+    if len(posterior.sites) <= _MOST_EXACT_SITES:
+        # The length scale of an idle input is bounded below but not above. So each side of each
+        # axis gets the sd that matches the density's fall at 1.5 sds.
+        fall = [[top - density(free + side * axis)[0] for axis in axes] for side in (-1.5, 1.5)]
+        below, above = 1.5 / np.sqrt(2 * np.nan_to_num(fall, nan=np.inf).clip(0.5, 100))
+        upper = rng.random(scores.shape) * (below + above) < above
+        scores = np.abs(scores) * np.where(upper, above, -below)
+    error = scoring.at_sites(posterior.batch(mode).noise_surface)[1]
+    log_noise = mode.log_noise + error.clip(max=2) / 2
+    return replace(mode, **posterior.named(free + scores @ axes), log_noise=log_noise)
 
-    def halved(members: Array) -> list[Array]:
-        if len(members) <= most:
-            return [members]
-        sites = data.sites[:, members]
-        ordered = members[np.argsort(sites[sites.std(axis=1).argmax()], kind="stable")]
-        return [block for half in np.array_split(ordered, 2) for block in halved(half)]
 
-    blocks = halved(np.arange(len(data.replications)))
-    order = np.concatenate(blocks)
-    return order, Data(
-        np.ascontiguousarray(data.sites[:, order]),
-        data.log_size[order],
-        data.log_smooth_size[order],
-        data.replications[order],
-        data.freedom[order],
-        data.variance[order],
-        data.shared[np.ix_(order, order)] if data.shared.size else data.shared,
-        data.trend[order],
-        np.cumsum([0, *map(len, blocks)]),
-        data.constants,
-    )
+def _scored(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, float]:
+    """The estimates after a few steps of scoring, and how far the first step moved them."""
+    moves: list[float] = []
+    while len(moves) < _SCORING_STEPS and (not moves or moves[-1] > _SETTLED):
+        found, moved = scoring.step(posterior, found)
+        moves.append(moved)
+    return found, moves[0]
+
+
+def _density(posterior: Posterior, found: BayesianEstimates) -> Density:
+    """The log posterior of the free parameters; for many sites, Vecchia's approximation of it."""
+    if len(posterior.sites) <= _MOST_EXACT_SITES:
+        data = posterior.data(found)
+        return lambda free: log_posterior(free, posterior.prior, data, 1.0)
+    # Each block given its neighbours is the two together, over the neighbours alone.
+    (first, _), *later = vecchia_blocks(posterior.sites / found.length_scale[0, 0])
+    whole = posterior.data(found, first)
+    pairs = [[posterior.data(found, each) for each in (b, b[:given])] for b, given in later]
+
+    def density(free: Array) -> tuple[float, Array]:
+        total, gradient = log_posterior(free, posterior.prior, whole, 1.0)
+        for pair in pairs:
+            both, neighbours = (log_posterior(free, posterior.prior, each, 0.0) for each in pair)
+            total, gradient = total + both[0] - neighbours[0], gradient + both[1] - neighbours[1]
+        return total, gradient
+
+    return density

@@ -1,6 +1,6 @@
 """The Bayesian model's settings, and the choice of engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,18 +12,19 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.bayesian import convergence, nuts
-from gpsim.models.bayesian.batch import full_trend
+from gpsim.models.bayesian import convergence, laplace, nuts
 from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.family import Family
 from gpsim.models.bayesian.fitted import BayesianFit, BayesianMetamodel
-from gpsim.models.bayesian.laplace import Laplace
 from gpsim.models.bayesian.posterior import Posterior
-from gpsim.models.bayesian.priors import default_priors, is_distribution, overridden
+from gpsim.models.bayesian.priors import is_distribution
+from gpsim.models.bayesian.support import FAMILIES, support_of
 from gpsim.models.fit import Fit
 from gpsim.models.limits import check_size
-from gpsim.models.model import Model, require_sites
+from gpsim.models.model import Model, check_runs, require_sites
 from gpsim.models.trend import Basis, check_trend
 from gpsim.runs import Runs
+from gpsim.runs.log_scale import log_inputs
 from gpsim.runs.space import Space
 
 if TYPE_CHECKING:
@@ -98,23 +99,26 @@ def fit(runs: Runs, *, rng: Seed = None) -> Fit:
 
 @dataclass(frozen=True, repr=False)
 class BayesianKriging(Model):
-    """Kriging that averages over its parameters, the output's scale and a surface of noise.
+    """Kriging of a link of the true mean, which averages over its parameters and its noise.
+
+    docs/model.md gives the equations and the priors.
 
     Parameters
     ----------
     kernel
-        "blend", a learned mixture of the Matérn 5/2 and Gaussian kernels, or one of `Kriging`'s.
+        "blend", a learned mixture of the Matérn 5/2, the Gaussian and a short-range kernel; or one
+        of `Kriging`'s.
     trend
-        As for `Kriging`, but on the learned scale and with a prior on its coefficients.
+        As for `Kriging`, but on the link's scale and with a prior on its coefficients.
     transform
-        The scale of the site means: "boxcox" learns a power between 0 and 1; "log", "sqrt" and
-        "none" fix it.
+        The link's power: "boxcox" learns it between 0 and 1; "log", "sqrt" and "none" fix it.
     priors
         By parameter name: a number that fixes it, a pair (mean, sd) for the normal prior on its
         unconstrained scale, or a PyMC distribution such as `pm.Gamma.dist(2, 4)`.
     engine
-        "nutpie" runs NUTS on a compiled copy of the density. "pymc" samples the PyMC model
-        itself, as any PyMC prior requires. "laplace" is a normal approximation at the mode.
+        "pymc" samples the PyMC model itself, as any PyMC prior requires. The others integrate
+        out the response and the noise by Laplace's method: "nutpie" then runs NUTS on the
+        parameters, and "laplace" approximates them too.
         "auto" is "nutpie" up to 60 sites and "laplace" beyond.
     chains, draws, tune, target_accept
         The sampler's settings; `draws` and `tune` are for each chain.
@@ -123,6 +127,13 @@ class BayesianKriging(Model):
     standardize
         False leaves the output in its own units, to which the priors then refer. It needs
         `transform="none"`.
+    family
+        What a run can be: "real", "positive" (zero allowed), "count", or "share" (0/1 and
+        proportions). Estimates and bounds stay inside that. "auto" chooses from the runs, and
+        also finds a cap or a floor on which they pile up; the fit's notes say what it chose.
+    log_inputs
+        The names of the inputs to model on the log scale. "auto" takes those whose settings are
+        spread over decades, and those that the runs mark.
 
     Raises
     ------
@@ -150,6 +161,8 @@ class BayesianKriging(Model):
     target_accept: float = 0.85
     kernel_power: float = 1.9
     standardize: bool = True
+    family: str = "auto"
+    log_inputs: str | Sequence[str] = "auto"
 
     metamodel = BayesianMetamodel
     description = (
@@ -173,6 +186,11 @@ class BayesianKriging(Model):
             raise DataError(f"target_accept must lie between 0 and 1; got {self.target_accept!r}.")
         if not self.standardize and self.transform != "none":
             raise DataError(f'standardize=False needs transform="none"; got {self.transform!r}.')
+        check_choice("family", self.family, ("auto", *FAMILIES))
+        if not isinstance(self.log_inputs, str):
+            if not isinstance(self.log_inputs, Iterable):
+                raise DataError(f'log_inputs must be "auto" or names; got {self.log_inputs!r}.')
+            object.__setattr__(self, "log_inputs", tuple(self.log_inputs))
         if self.priors is not None:
             object.__setattr__(self, "priors", dict(self.priors))
 
@@ -202,36 +220,12 @@ class BayesianKriging(Model):
         """
         from gpsim.models.bayesian.definition import build
 
-        space = Space.of(runs)
-        return build(self._posterior(runs, space), self.priors or {}, space.column_names)
-
-    @property
-    def _kernel(self) -> Kernel:
-        return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.kernel_power)
-
-    def _posterior(self, runs: Runs, space: Space) -> Posterior:
-        require_sites(self, runs, 2)
-        check_size(runs, space, self.trend)
-        fixed: dict[str, Any] = {} if self.kernel == "blend" else {"smoothness": 0.0}
-        if self.transform != "boxcox":
-            fixed["power"] = _POWERS[self.transform]
-        if clash := fixed.keys() & (self.priors or {}).keys():
-            raise DataError(f"{self!r} fixes {clash.pop()!r}, so it cannot also have a prior.")
-        if self.transform == "none":
-            fixed["noise_exponent"] = 0.0
-        sites = space.points(runs.settings)
-        return Posterior(
-            runs,
-            sites,
-            full_trend(self.trend, space, sites)(sites),
-            self._kernel,
-            overridden(default_priors(*sites.shape), fixed | dict(self.priors or {})),
-            space.numeric_columns,
-            self.standardize,
-        )
+        check_runs(runs)
+        posterior = self._posterior(runs, self._space(runs))
+        with one_blas_thread():
+            return build(posterior, laplace.mode(posterior))
 
     def estimate(self, runs: Runs, sites: Array, rng: np.random.Generator) -> BayesianEstimates:
-        space = Space.of(runs)
         count, engine = len(runs.count), self.engine
         pymc_priors = any(map(is_distribution, (self.priors or {}).values()))
         if pymc_priors:
@@ -243,37 +237,53 @@ class BayesianKriging(Model):
                 f"The {engine} engine takes up to {_MOST_SITES_FOR_NUTS:,} sites; got {count:,}. "
                 'Use fewer, or engine="auto" with priors given as numbers.'
             )
-        posterior = self._posterior(runs, space)
+        posterior = self._posterior(runs, self._space(runs))
         with one_blas_thread():
-            if engine != "laplace":
-                return replace(self._sample(engine, posterior, space, rng), pymc_priors=pymc_priors)
-            laplace = Laplace(posterior)
-            draws = laplace.sample(self.chains, self.draws, rng)
-            return replace(posterior.estimates(draws), found_mode=laplace.converged)
+            mode = replace(laplace.mode(posterior), pymc_priors=pymc_priors)
+            if engine == "laplace":
+                return laplace.sample(posterior, mode, self.chains, self.draws, rng)
+            return self._sample(engine, posterior, mode, rng)
+
+    @property
+    def _kernel(self) -> Kernel:
+        return Kernel("matern52" if self.kernel == "blend" else self.kernel, self.kernel_power)
+
+    def _space(self, runs: Runs) -> Space:
+        return Space.of(runs, log=log_inputs(runs, self.log_inputs))
+
+    def _posterior(self, runs: Runs, space: Space) -> Posterior:
+        require_sites(self, runs, 2)
+        terms = check_size(runs, space, self.trend)
+        fixed: dict[str, Any] = {}
+        if self.kernel != "blend":
+            fixed |= {"smoothness": 0.0, "roughness": 0.0}
+        if self.transform != "boxcox":
+            fixed["power"] = _POWERS[self.transform]
+        if clash := fixed.keys() & (self.priors or {}).keys():
+            raise DataError(f"{self!r} fixes {clash.pop()!r}, so it cannot also have a prior.")
+        if self.transform == "none":
+            fixed["noise_exponent"] = 0.0
+        if terms == 1:
+            fixed["trend_amplitude"] = 1.0
+        support = support_of(runs, self.family)
+        family = (Family.of if self.standardize else Family.as_given)(runs, support)
+        given = fixed | dict(self.priors or {})
+        return Posterior(runs, space, family, self._kernel, self.trend, given, self.standardize)
 
     def _sample(
-        self, engine: str, posterior: Posterior, space: Space, rng: np.random.Generator
+        self, engine: str, posterior: Posterior, mode: BayesianEstimates, rng: np.random.Generator
     ) -> BayesianEstimates:
         """Draws by NUTS. Those that have not converged get a second, more careful try."""
-        sample = nuts.sample
+        sample = partial(nuts.sample, posterior, mode, self.chains)
         if engine == "pymc":
-            from gpsim.models.bayesian import definition
+            from gpsim.models.bayesian import definition, pymc_engine
 
-            model = definition.build(posterior, self.priors or {}, space.column_names)
-            sample = partial(definition.sample, model)
-        draws = sample(posterior, self.chains, self.draws, self.tune, self.target_accept, rng)
-        estimates = posterior.estimates(draws)
-        # Short runs were asked to be quick.
-        if self.chains * self.draws < 1000 or not convergence.warnings(estimates):
-            return estimates
-        careful = 1 - (1 - self.target_accept) / 3
-        longer = sample(posterior, self.chains, 3 * self.draws, 2 * self.tune, careful, rng)
-        stat = {name: values[:, ::3].copy() for name, values in longer.pop("stat").items()}
-        thinned = {name: values[:, ::3].copy() for name, values in longer.items()}
-        return posterior.estimates(thinned | {"stat": stat})
-
-    def _at_mode(self, runs: Runs) -> BayesianEstimates:
-        """The estimates of a fit with the posterior's mode as its only draw."""
-        posterior = self._posterior(runs, Space.of(runs))
-        with one_blas_thread():
-            return posterior.estimates(Laplace(posterior).mode())
+            model = definition.build(posterior, mode)
+            sample = partial(pymc_engine.sample, model, posterior, mode, self.chains)
+        found = sample(self.draws, self.tune, self.target_accept, rng)
+        troubled = bool(convergence.warnings(found))
+        if troubled and self.chains * self.draws >= 1000:  # Short runs were asked to be quick.
+            careful = 1 - (1 - self.target_accept) / 3
+            found = sample(3 * self.draws, 2 * self.tune, careful, rng).thinned(3)
+            troubled = bool(convergence.warnings(found))
+        return replace(found, converged=not troubled)

@@ -11,8 +11,20 @@ from scipy.special import expit, logit
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, unknown_name
 
-BLOCK_SITES = 500
-"""Past this, the parameters are estimated from blocks of sites."""
+SCALARS = (
+    *("amplitude", "smoothness", "roughness", "trend_amplitude", "power"),
+    *("noise_level", "noise_exponent", "noise_amplitude", "kurtosis"),
+)
+PER_INPUT = ("length_scale", "warp", "noise_length_scale")
+"""A parameter vector holds SCALARS, then each of PER_INPUT for every column."""
+
+CONSTANT_SD = 2.0
+"""Of the trend's constant."""
+
+NOISE_LEVEL_SD = 3.0
+
+SITE_SD = 0.1
+"""How far a site's log noise variance may stray from the smooth surface."""
 
 
 @dataclass(frozen=True)
@@ -31,27 +43,26 @@ class Prior:
             return {"identity": np.asarray, "log": np.log, "logit": logit}[self.link](values)
 
 
-def default_priors(count: int, dimensions: int) -> dict[str, Prior]:
-    """For that many sites in the unit cube, and outputs with unit spread."""
-    # With more inputs, each explains less, and more of them explain nothing.
-    length_scale = Prior("log", np.log(dimensions / 3), 0.8 + np.log(dimensions) / 4)
-    priors = {
+def default_priors(sites: int, inputs: int, noise_level: float) -> dict[str, Prior]:
+    """For that many sites in the unit cube, and a response with unit spread on the link's scale."""
+    # What a few sites cannot pin down only widens the intervals. Many sites resolve detail, and
+    # a kernel that is too smooth for it makes them confidently wrong.
+    more = np.log(np.clip(sites, 8, 1000) / 8)
+    return {
         "amplitude": Prior("log", 0.8, 1.3),
-        "smoothness": Prior("logit", 1.5, 3.0),
-        "power": Prior("logit", 0.5, 3.0),
-        "noise_exponent": Prior("identity", 0.0, 0.7),
-        "noise_amplitude": Prior("log", -0.5, 1.0),
-        "length_scale": length_scale,
-        # A warp that few sites cannot pin down only widens the intervals.
-        "warp": Prior("identity", 0.0, min(np.sqrt(count / dimensions) / 7, 2.0)),
-        "noise_length_scale": Prior("log", np.log(np.sqrt(dimensions) / 2), 0.7),
+        "smoothness": Prior("logit", 4 - 1.7 * more, 3.0),
+        "roughness": Prior("logit", more - 10, 3.0),
+        "trend_amplitude": Prior("log", np.log(2 / inputs), 0.5 + np.log(inputs) / 3),
+        "power": Prior("logit", 1.0, 3.0),
+        "noise_level": Prior("identity", noise_level, NOISE_LEVEL_SD),
+        "noise_exponent": Prior("identity", 0.0, 0.8),
+        "noise_amplitude": Prior("log", -0.8, 0.7),
+        "kurtosis": Prior("log", 0.0, 2.0),
+        # With more inputs, each explains less, and more of them explain nothing.
+        "length_scale": Prior("log", np.log(0.3 * inputs), 0.65 + 0.3 * np.log(inputs)),
+        "warp": Prior("identity", 0.0, min(np.sqrt(sites) / 5, 1.2)),
+        "noise_length_scale": Prior("log", np.log(np.sqrt(inputs) / 2), 0.7),
     }
-    if count > BLOCK_SITES:
-        # Blocks of sites hide fine detail, and would favour the Gaussian kernel. And noise that
-        # follows each site's own mean biases the fit a little, which so many sites would show.
-        priors["smoothness"] = Prior("logit", -np.inf, 0.0)
-        priors["noise_exponent"] = Prior("identity", 0.0, 0.0)
-    return priors
 
 
 def overridden(priors: Mapping[str, Prior], given: Mapping[str, Any]) -> dict[str, Prior]:

@@ -18,7 +18,7 @@ def batch(kernel="matern52", *, count=14, size=3, common=False, precision=0.0, a
     """Every member has its own parameters, warp, blend, noise and outputs."""
     rng = np.random.default_rng(0)
     scales, variance = rng.uniform(0.2, 0.5, (size, 2)), rng.uniform(1, 2, size)
-    bends = rng.normal(size=(size, 2)), rng.random(size) * (np.arange(size) > 0)
+    bends = rng.normal(size=(size, 2)), rng.random((size, 2)) * (np.arange(size) > 0)[:, None]
     sites, noise = rng.random((count, 2)), rng.uniform(0.01, 0.1, (size, count))
     return condition(
         Covariance(Kernel(kernel), scales, variance, *bends),
@@ -44,13 +44,15 @@ def coarse(monkeypatch):
 def test_each_member_agrees_with_the_reference(reference, kernel, common, precision):
     found = batch(kernel, common=common, precision=precision)
     covariance, n = found.covariance, len(found.sites)
-    for b, share in enumerate(covariance.smoothness):
+    for b, (share, roughness) in enumerate(covariance.blend):
         x = warped(np.r_[found.sites, POINTS], covariance.warp[b])[0]
         own, smooth = (
             reference.correlation(name, x, x, covariance.length_scale[b])
             for name in (kernel, "gaussian")
         )
-        k = covariance.variance[b] * ((1 - share) * own + share * smooth)
+        rough = reference.correlation("matern52", x, x, covariance.length_scale[b] / 5)
+        blend = (1 - roughness) * ((1 - share) * own + share * smooth) + roughness * rough
+        k = covariance.variance[b] * blend
         total = k[:n, :n] + (found.noise[b] if common else np.diag(found.noise[b]))
         bases = found.trend(found.sites), found.trend(POINTS)
         mean, error = reference.kriging(

@@ -1,25 +1,71 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import multivariate_normal
 
 import gpsim
+from gpsim.models.bayesian import laplace
 from gpsim.models.bayesian.density import log_posterior
-from gpsim.models.bayesian.laplace import _in_blocks
-from gpsim.runs.space import Space
 
 
-@pytest.mark.parametrize("kernel", ["blend", "gaussian", "exponential"])
-@pytest.mark.parametrize("laplace", [False, True])
-def test_gradient_matches_finite_differences_in_blocks(kernel, laplace):
+def runs_of(kind):
     rng = np.random.default_rng(0)
-    x = rng.random((15, 2))
-    runs = gpsim.Runs.from_arrays(x, np.exp(x[:, :1] + rng.normal(0, 0.2, (15, 3))))
-    posterior = gpsim.BayesianKriging(kernel)._posterior(runs, Space.of(runs))
-    data = _in_blocks(posterior.data, 8)[1]
-    free = rng.normal(posterior.start, 0.3)
+    frame = pd.DataFrame(rng.random((15, 2)).repeat(3, axis=0), columns=["a", "b"])
+    frame = frame.assign(seed=np.tile(range(3), 15), rule=np.resize(list("xxxyyyzzz"), 45))
+    shared = rng.normal(0, 0.1, 3)[frame.seed]
+    frame["y"] = {
+        "paired": np.exp(frame.a + shared + rng.normal(0, 0.1, 45)),
+        "real": frame.a - 0.5 + rng.normal(0, 0.1, 45),
+        "count": rng.poisson(np.exp(4 * frame.a - 3)),
+        "share": rng.binomial(4, frame.a) / 4,
+        "binary": rng.binomial(1, frame.a),
+    }[kind]
+    paired = "seed" if kind == "paired" else None
+    inputs = ["a", "b", "rule"]
+    return gpsim.Runs.from_frame(frame[2:], inputs=inputs, output="y", replication=paired)
+
+
+def at_mode(kind, kernel="blend"):
+    model, runs = gpsim.BayesianKriging(kernel), runs_of(kind)
+    posterior = model._posterior(runs, model._space(runs))
+    return posterior, laplace.mode(posterior)
+
+
+@pytest.mark.parametrize(
+    ("kind", "kernel"),
+    [(kind, "blend") for kind in ("paired", "real", "count", "share", "binary")]
+    + [("real", "gaussian"), ("real", "exponential")],
+)
+def test_gradient_matches_finite_differences(kind, kernel):
+    posterior, mode = at_mode(kind, kernel)
+    data, free = posterior.data(mode), np.random.default_rng(1).normal(posterior.free(mode), 0.3)
 
     def density(free):
-        return log_posterior(free, posterior.prior, data, laplace)
+        return log_posterior(free, posterior.prior, data, 1.0)
 
     steps = 1e-5 * np.eye(len(free))
     expected = [(density(free + step)[0] - density(free - step)[0]) / 2e-5 for step in steps]
-    np.testing.assert_allclose(density(free)[1], expected, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(density(free)[1], expected, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["paired", "real", "count", "share"])
+def test_the_density_is_that_of_the_processes_which_predict(kind):
+    """Between two values of the parameters, with the level of the noise left as it is."""
+    posterior, mode = at_mode(kind)
+    data, ours, theirs = posterior.data(mode), [], []
+    for free in np.random.default_rng(1).normal(
+        posterior.free(mode), 0.5, (2, len(posterior.free_sd))
+    ):
+        named = posterior.named(free[None, None]) | {"noise_level": mode.noise_level}
+        found = type(mode)(**vars(mode) | named)
+        batch, total = posterior.batch(found), 0
+        for process in (batch.response, batch.noise_surface):
+            basis = process.trend(process.sites)
+            trend = basis / np.ravel(process.trend_precision) @ basis.T
+            covariance = process.covariance.with_noise(process.sites, process.noise)[0] + trend
+            root = np.linalg.cholesky(covariance)
+            white = np.linalg.solve(root, process.outputs[0])
+            total += multivariate_normal.logpdf(white, np.zeros(15)) - np.log(root.diagonal()).sum()
+        theirs.append(total + np.log(batch.gain).sum())
+        ours.append(log_posterior(posterior.free(found), posterior.prior, data, 0.0)[0])
+    assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=1e-4)

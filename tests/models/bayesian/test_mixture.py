@@ -1,39 +1,34 @@
 import numpy as np
 import pytest
-from scipy.stats import lognorm, norm
+from scipy.special import ndtr
 
+from gpsim.models.bayesian.links import BOX_COX, LEAST_POWER, LINKS
 from gpsim.models.bayesian.mixture import quantile, squared_error
-from gpsim.models.bayesian.scale import Scale, positive_frame
+from gpsim.models.bayesian.scale import Scale
 
-SIZES = np.array([0.2, 1.0, 5.0])
+POWERS = np.array([[LEAST_POWER], [0.01], [0.3], [0.8], [1]])
 
 
+@pytest.mark.parametrize("link", range(len(LINKS)))
+def test_a_link_has_its_inverse_and_its_slope(link):
+    scale, u = Scale(link, 0.1, POWERS, 0.2, 1.5), np.array([1e-6, 0.03, 0.4, 0.9, 0.9999])
+    np.testing.assert_allclose(scale.back(scale.forward(u)) / u, 1, rtol=1e-8)
+    step = 1e-4 * np.minimum(u, 1 - u)
+    slopes = (scale.forward(u + step) - scale.forward(u - step)) / (2 * step)
+    np.testing.assert_allclose(scale.slope(u), slopes, rtol=1e-5)
+
+
+@pytest.mark.parametrize("link", range(len(LINKS)))
 @pytest.mark.parametrize("prob", [0.001, 0.05, 0.5, 0.95])
-def test_quantile_inverts_the_mixture(prob):
-    rng = np.random.default_rng(0)
-    scale = Scale.of(SIZES, np.r_[0, 1, rng.random(30)], 0.0)
-    mean, sd = rng.normal(size=(32, 50)), np.exp(rng.normal(-1, 1, (32, 50)))
-    found = quantile(scale, mean, sd, prob)
-    # Where the mixture piles up against zero, rounding decides its distribution function.
-    clear = np.abs(found) > 1e-6
-    assert clear.sum() > 25
-    below = norm.cdf(scale.forward(found), mean, sd).mean(axis=0)
-    np.testing.assert_allclose(below[clear], prob, rtol=1e-3)
+def test_a_quantile_has_that_share_of_the_mixture_below_it(link, prob):
+    scale, rng = Scale(link, 0.1, POWERS, 0.2, 1.5), np.random.default_rng(0)
+    mean = scale.forward(np.array([0.01, 0.3, 0.95]) * rng.uniform(0.9, 1, (5, 3)))
+    sd = rng.uniform(0.05, 1, (5, 3))
+    below = ndtr((scale.forward(quantile(scale, mean, sd, prob)) - mean) / sd).mean(axis=0)
+    np.testing.assert_allclose(below, prob, rtol=1e-3)
 
 
-def test_power_zero_is_lognormal():
-    scale = Scale(np.array([[1e-6]]), np.zeros((1, 1)), np.ones((1, 1)))
-    mean, sd, exact = np.array([[0.3]]), np.array([[0.4]]), lognorm(0.4, scale=np.exp(0.3))
-    assert quantile(scale, mean, sd, 0.9) == pytest.approx(exact.ppf(0.9), rel=1e-5)
-    assert squared_error(scale, mean, sd, exact.mean()) == pytest.approx(exact.var(), rel=1e-3)
-
-
-def test_scale_round_trips_through_zero():
-    scale, sizes = Scale.of(SIZES, np.array([0.3, 1.0]), 0.0), np.array([-2, -0.1, 0.1, 7])
-    np.testing.assert_allclose(scale.back(scale.forward(sizes)), [sizes, sizes])
-
-
-@pytest.mark.parametrize("mean", [[1, 2, 9], [0, 0, 4], [-3, 1, 9], [-9, -2, -1], [0, 0, 0]])
-def test_sizes_are_positive_with_a_geometric_mean_of_one(mean):
-    origin, unit = positive_frame(np.array(mean, float), np.zeros(3))
-    assert np.log((np.array(mean) - origin) / unit).sum() == pytest.approx(0, abs=1e-12)
+def test_squared_error_is_that_of_a_lognormal():
+    scale, one = Scale(BOX_COX, 0, np.array([[LEAST_POWER]]), 0, 1), np.ones((1, 1))
+    found = squared_error(scale, 0 * one, 0.3 * one, np.exp(0.045))
+    assert found.item() == pytest.approx(np.expm1(0.09) * np.exp(0.09), rel=1e-4)

@@ -1,0 +1,145 @@
+"""The family of an output: its support, its link, and the least noise that they imply.
+
+The model works in *relative* units, u = (output − origin) / unit, in which the link's edges are 0
+and 1. With one edge or none, the site means have a geometric mean of 1.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.models.bayesian.links import BOX_COX, LINKS, SOFT_BOX_COX, SOFT_LOGIT
+from gpsim.models.bayesian.support import Support, gap
+from gpsim.runs import Runs
+
+_ON_EDGE = 1e-12
+
+
+@dataclass(frozen=True)
+class Family:
+    """How one output is modelled.
+
+    Attributes
+    ----------
+    link
+        Its position in `LINKS`.
+    knee
+        The least distance from an edge that the site means resolve.
+    gaps : (2,)
+        From the edges at 0 and 1 to the nearest run that is not on them, if some runs are.
+    """
+
+    support: Support
+    link: int
+    origin: float
+    unit: float
+    knee: float
+    gaps: Array
+
+    @classmethod
+    def of(cls, runs: Runs, support: Support) -> "Family":
+        edges = [each for each in (support.low, support.high) if np.isfinite(each)]
+        distance = np.abs(runs.mean[:, None] - edges).min(axis=1, initial=np.inf)
+        on_edge = distance <= _ON_EDGE * distance.max()
+        if not edges or np.ptp(runs.mean) == 0 or _only_touches(runs, support, on_edge):
+            error = np.sqrt(np.nan_to_num(runs.variance) / runs.count)
+            return cls(support, BOX_COX, *_positive_frame(runs.mean, error), 0.0, np.zeros(2))
+        gaps = np.zeros(2)
+        gaps[: len(edges)] = [gap(runs, edge, support.integer) for edge in edges]
+        if on_edge.all():  # Each site is on one edge or the other.
+            knee = (edges[1] - edges[0]) / 2
+        else:
+            inside = distance[~on_edge]
+            knee = np.quantile(inside, 0.1) if on_edge.any() else inside.min() / 10
+        if len(edges) == 2:
+            link, unit, sign = SOFT_LOGIT, edges[1] - edges[0], 1
+        else:
+            unit = np.exp(np.log(np.where(on_edge, knee / 2, distance)).mean())
+            link, sign = SOFT_BOX_COX, 1 if np.isfinite(support.low) else -1
+        return cls(support, link, edges[0], sign * unit, rounded(knee / unit), rounded(gaps / unit))
+
+    @classmethod
+    def as_given(cls, runs: Runs, support: Support) -> "Family":
+        """For an output that keeps its own units."""
+        return cls(support, BOX_COX, runs.mean.min() - 1, 1.0, 0.0, np.zeros(2))
+
+    @property
+    def binary(self) -> bool:
+        """Whether every run is on one edge or the other, so that the mean fixes the variance."""
+        return bool(self.gaps.min() == 1 and self.link == SOFT_LOGIT)
+
+    def relative(self, output: Array) -> Array:
+        return (output - self.origin) / self.unit
+
+    def output(self, u: Array) -> Array:
+        """In the user's units, and within the support."""
+        return (self.origin + self.unit * u).clip(self.support.low, self.support.high)
+
+    def distance(self, u: Array) -> Array:
+        """To the link's nearest edge."""
+        return np.minimum(u, 1 - u) if self.link == SOFT_LOGIT else u
+
+    def anchors(self, u: Array) -> Array:
+        """The site means, with any on an edge moved just inside, where the link is finite."""
+        if self.link == BOX_COX:
+            return u
+        inside = np.where(u < 0.5, self.knee / 2, 1 - self.knee / 2)
+        return np.where(self.distance(u) <= _ON_EDGE * self.distance(u).max(), inside, u)
+
+    def log_base(self, u: Any, anchors: Array, xp: Any = np) -> Any:
+        """The logarithm of what the variance is a power of. It is level far beyond the sites."""
+        seen = LINKS[self.link].base(anchors)
+        centre = np.log(seen).mean() if self.link == SOFT_LOGIT else 0.0
+        least = seen.min() / (200 if self.gaps.any() else 2)  # Noise vanishes at an edge with runs.
+        return xp.log(xp.clip(LINKS[self.link].base(u), least, seen.max() * 2)) - centre
+
+    def least_variance(self, u: Any, xp: Any = np) -> Any:
+        """That of runs which lie on an edge or a gap away, as 0/1 outcomes and rare counts do."""
+        low, high = (xp.clip(d, 0, g) for d, g in zip((u, 1 - u), self.gaps, strict=True))
+        return xp.maximum(low * (self.gaps[0] - low), high * (self.gaps[1] - high))
+
+    def variance(self, log_noise: Any, u: Any, xp: Any = np) -> Any:
+        """The variance of one run: a smooth maximum of exp(`log_noise`) and the least possible."""
+        if self.binary:
+            return 0 * log_noise + self.least_variance(u, xp) + 1e-30
+        if not self.gaps.any():
+            return xp.exp(log_noise)
+        return (xp.exp(4 * log_noise) + self.least_variance(u, xp) ** 4) ** 0.25
+
+
+def rounded(values: Any, magnitude: Any = None) -> Any:
+    """The values to 28 bits of a magnitude, so that a change of units leaves them identical.
+
+    A sampler is chaotic: it would turn the last bit into a different set of draws.
+    """
+    step = np.ldexp(1.0, np.frexp(values if magnitude is None else magnitude)[1] - 28)
+    return np.round(values / step) * step + 0.0
+
+
+def _only_touches(runs: Runs, support: Support, on_edge: Array) -> bool:
+    """Whether a response without scatter meets an edge, as x² does, rather than lying along it.
+
+    A link that is infinite at the edge could not follow it there.
+    """
+    scattered = (runs.variance > 0).any() or (support.integer and runs.count.max() == 1)
+    return bool(on_edge.any() and not scattered and on_edge.mean() < 0.5)
+
+
+def _positive_frame(mean: Array, error: Array) -> tuple[float, float]:
+    """(origin, unit) that make (mean − origin) / unit positive, with a geometric mean of 1.
+
+    Mostly negative outputs are mirrored. The origin is zero, or as much further as leaves every
+    mean clear of it by two standard errors, `error`. The further the means cross zero, the less
+    it is a boundary, and the further the origin moves: every power is then nearly straight.
+    """
+    sign = -1.0 if -mean.min() > mean.max() else 1.0
+    signed = sign * mean
+    origin = min(0.0, (signed - 2 * error).min()) + 3 * min(0.0, signed.min())
+    # A mean with no error to stand clear by keeps half its distance to the next one up.
+    least = 1e-3 * np.abs(signed).max()
+    if ((signed - origin <= least) & (error <= 1e-6 * least)).any():
+        gaps = signed[signed - signed.min() > least] - signed.min()
+        origin = min(origin, signed.min() - (gaps.min() / 2 if gaps.size else 1.0))
+    return sign * origin, sign * float(np.exp(np.log(signed - origin).mean()))
