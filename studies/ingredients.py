@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpsim
 from studies._harness import Study, main
-from studies._problems import SMOOTH
+from studies._problems import ROUGH, STANDARD
 from studies._scoring import score
 
 # One short chain each: its Monte Carlo error is small beside that of the macro-replications.
@@ -16,19 +16,25 @@ model = partial(gpsim.BayesianKriging, chains=1, draws=200, tune=80)
 FULL = "Nothing"
 VARIANTS = {
     FULL: model(),
-    "The learned output scale": model(transform="none"),
-    "The noise surface": model(priors={"noise_amplitude": 1e-3, "noise_exponent": 0}),
+    'The family ("real" for all)': model(family="real"),
+    "The learned power (a straight link)": model(transform="none"),
+    "The learned power (the log or logit)": model(transform="log"),
+    "Log inputs": model(log_inputs=[]),
+    "The short-range component": model(priors={"roughness": 0}),
+    "The Gaussian component": model(priors={"smoothness": 0}),
     "The input warp": model(priors={"warp": 0}),
-    "The blend (Matérn 5/2 alone)": model(kernel="matern52"),
-    "The linear trend": model(trend="constant"),
+    "The noise surface": model(priors={"noise_amplitude": 1e-3}),
+    "Kurtosis": model(priors={"kurtosis": 1e-3}),
     "Sampling (Laplace instead)": model(engine="laplace"),
     "All of them (StochasticKriging)": gpsim.StochasticKriging("matern52", "linear"),
 }
 
 
 def run(study: Study) -> xr.Dataset:
-    names = list(SMOOTH)[:1] if study.quick else list(SMOOTH)
-    scores = xr.concat([score(study, name, VARIANTS, 30) for name in names], "problem")
+    """On the first seven smooth problems, and the rough ones that are small enough to sample."""
+    names = [*STANDARD, *(name for name, case in ROUGH.items() if case.sites <= 60)]
+    names = names[:1] if study.quick else names
+    scores = xr.concat([score(study, name, VARIANTS, 16) for name in names], "problem")
     mean = scores[["coverage", "interval_score"]].mean("macro_replication")
     ratio = mean.interval_score / mean.interval_score.sel(metamodel=FULL, drop=True)
     table = {

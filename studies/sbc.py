@@ -1,7 +1,7 @@
 """Simulation-based calibration of the default sampler: true parameters should rank uniformly.
 
-The output scale is fixed, because learning it treats the transformed means as normal, which
-describes no exact way to simulate them. A test compares that case with PyMC instead.
+The link is fixed as the identity and the runs are normal, because a quasi-likelihood describes no
+exact way to simulate. Tests compare other families with PyMC instead.
 """
 
 import warnings
@@ -19,12 +19,15 @@ SITES, REPLICATIONS, POINT, KEPT, BINS = 8, 4, 0.37, 99, 10
 PRIORS = {
     "amplitude": (0.8, 1.3),
     "smoothness": (1.5, 3.0),
+    "roughness": (-6.0, 3.0),
+    "trend_amplitude": (0.7, 0.5),
     "length_scale": (-1.1, 0.8),
     "warp": (0.0, 0.4),
-    "noise_amplitude": (-0.5, 1.0),
+    "noise_level": (0.0, 2.0),
+    "noise_amplitude": (-0.8, 0.7),
     "noise_length_scale": (-0.7, 0.7),
 }
-LINKS = {"smoothness": expit, "warp": np.asarray}
+LINKS = {"smoothness": expit, "roughness": expit, "warp": np.asarray, "noise_level": np.asarray}
 
 
 def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
@@ -32,18 +35,23 @@ def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
     true = {name: float(LINKS.get(name, np.exp)(rng.normal(*p))) for name, p in PRIORS.items()}
     x = np.r_[np.linspace(0, 1, SITES), POINT]
     bent = np.log1p(np.expm1(true["warp"]) * x) / true["warp"]
-    distance = np.abs(bent[:, None] - bent)
+    distance = np.abs(bent[:, None] - bent) / true["length_scale"]
 
-    def matern(length_scale: float) -> np.ndarray:
-        s = np.sqrt(5) * distance / length_scale
+    def matern(distance: np.ndarray) -> np.ndarray:
+        s = np.sqrt(5) * distance
         return (1 + s + s**2 / 3) * np.exp(-s)
 
-    gaussian = np.exp(-((distance / true["length_scale"]) ** 2) / 2)
-    blend = true["smoothness"] * gaussian + (1 - true["smoothness"]) * matern(true["length_scale"])
-    trend = rng.normal(0, 2) + rng.normal(0, 2) * (2 * x - 1)
+    gaussian = np.exp(-(distance**2) / 2)
+    blend = true["smoothness"] * gaussian + (1 - true["smoothness"]) * matern(distance)
+    blend += true["roughness"] * (matern(5 * distance) - blend)
+    trend = rng.normal(0, 2) + rng.normal(0, true["trend_amplitude"]) * (2 * x - 1)
     response = rng.multivariate_normal(trend, true["amplitude"] ** 2 * blend)
-    surface = true["noise_amplitude"] ** 2 * matern(true["noise_length_scale"])
-    log_noise = rng.multivariate_normal(0 * x, 3**2 + surface + 0.35**2 * np.eye(len(x)))
+    surface = true["noise_amplitude"] ** 2 * matern(
+        np.abs(x[:, None] - x) / true["noise_length_scale"]
+    )
+    log_noise = rng.multivariate_normal(
+        true["noise_level"] + 0 * x, surface + 0.1**2 * np.eye(len(x))
+    )
     y = rng.normal(response, np.exp(log_noise / 2), (REPLICATIONS, len(x))).T
     return gpsim.Runs.from_arrays(x[:-1], y[:-1]), true | {
         "log_noise": log_noise[0],
@@ -54,7 +62,8 @@ def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
 def ranks(rng: np.random.Generator) -> dict[str, int]:
     """How many of 99 thinned posterior draws lie below each true value."""
     runs, true = experiment(rng)
-    model = gpsim.BayesianKriging(transform="none", priors=PRIORS, standardize=False)
+    priors = PRIORS | {"kurtosis": 1e-6}
+    model = gpsim.BayesianKriging(transform="none", priors=priors, standardize=False, family="real")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gpsim.FitWarning)  # Doubtful fits count like the others.
         fit = model.fit(runs, rng=rng)
@@ -77,12 +86,13 @@ def run(study: Study) -> pd.DataFrame:
     study.table("sbc", table)
 
     figure, axes = plt.subplots(
-        2, 4, figsize=(10, 4), sharex=True, sharey=True, layout="constrained"
+        3, 4, figsize=(10, 5.5), sharex=True, sharey=True, layout="constrained"
     )
-    for ax, name in zip(axes.flat, counts, strict=True):
+    for ax, name in zip(axes.flat, counts, strict=False):
         ax.axhspan(*binom.interval(0.99, len(found), 1 / BINS), color="0.9")
         ax.stairs(counts[name], np.linspace(0, KEPT + 1, BINS + 1), linewidth=2)
         ax.set_title(name, fontsize=10)
+    axes.flat[-1].remove()
     figure.supxlabel("Rank of the true value (grey: 99% band for a correct sampler)", fontsize=10)
     study.figure("sbc", figure)
     return table

@@ -114,7 +114,8 @@ class BayesianMetamodel(Metamodel):
         summary = self._in_units(summary, False)
         # An end that is the site's own mean must not miss it by rounding.
         same = np.isclose(summary[2:], self.runs.mean, 1e-12, 1e-12 * abs(self._unit))
-        summary[2:] = np.where(same, self.runs.mean, summary[2:])
+        summary[2] = np.minimum(summary[2], np.where(same[0], self.runs.mean, np.inf))
+        summary[3] = np.maximum(summary[3], np.where(same[1], self.runs.mean, -np.inf))
         return summary, residual * np.sign(self._unit)
 
     def sampler(self, points: Array) -> Sampler:

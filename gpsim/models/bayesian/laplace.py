@@ -14,7 +14,7 @@ from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
 
 _MOST_EXACT_SITES = 400
-_ROUNDS, _SCORING_STEPS, _ASCENT_STEPS = 8, 4, 30
+_ROUNDS, _SCORING_STEPS, _ASCENT_STEPS = 8, 4, 80
 _SETTLED, _UNSETTLED = 0.15, 2.0
 
 type Density = Callable[[Array], tuple[float, Array]]
@@ -57,7 +57,7 @@ def sample(
         upper = rng.random(scores.shape) * (below + above) < above
         scores = np.abs(scores) * np.where(upper, above, -below)
     error = scoring.at_sites(posterior.batch(mode).noise_surface)[1]
-    log_noise = mode.log_noise + error.clip(max=2) / 2
+    log_noise = mode.log_noise + (error - error.min()).clip(max=2) / 2  # The least is the level's.
     return replace(mode, **posterior.named(free + scores @ axes), log_noise=log_noise)
 
 

@@ -149,7 +149,8 @@ class Posterior:
         and one that began by interpolating single runs would never find their noise.
         """
         family, count, priors = self.family, self.runs.count, self.priors
-        log_base = family.log_base(self._anchors, self._anchors)
+        fitted = np.where(count > 1, self._anchors, (self._anchors + self._anchors.mean()) / 2)
+        log_base = family.log_base(fitted, self._anchors)
         parameters = self.named(self.prior[0, self._owners][None, None])
         pooled = (0.6 if count.max() == 1 else 1e-10) * (self._own_mean.var() + self._floor)
         if self.variance.any():
@@ -166,7 +167,7 @@ class Posterior:
             log_noise=log_base[None, None],
             noise_values=log_base[None, None],
             observed=self.mean,
-            fitted=self._anchors,
+            fitted=fitted,
             anchors=self._anchors,
             replications=count / own,
             noise_variances=np.ones(len(count)),

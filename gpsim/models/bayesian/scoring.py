@@ -95,9 +95,8 @@ def _damped(found: BayesianEstimates, target: Array) -> Array:
     family = found.family
     least = found.anchors.min() / 4 if family.link == BOX_COX else 1e-4 * family.knee
     forward, back = (logit, expit) if family.link == SOFT_LOGIT else (np.log, np.exp)
-    target = target.clip(least, 1 - max(least, 1e-15) if family.link == SOFT_LOGIT else None)
-    if not found.standardize:  # The link is straight, and its origin means nothing.
-        return target
+    most = 1 - max(least, 1e-15) if family.link == SOFT_LOGIT else 2 * found.anchors.max()
+    target = target.clip(least, most)
     now = forward(found.fitted)
     return back(now + _DAMPING * (forward(target) - now).clip(-_LONGEST_STEP, _LONGEST_STEP))
 

@@ -23,41 +23,35 @@ def runs_of(kind):
     return gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication=paired)
 
 
-@pytest.mark.parametrize("kind", ["paired", "count", "binary"])
-def test_each_engine_agrees_with_the_definition_about_the_response(kind):
-    runs = runs_of(kind)
+@pytest.mark.parametrize(
+    ("kind", "least", "most", "shift"),
+    # Where all runs are 0 or all 1 the posterior is one-sided, and a normal one is wider.
+    [("paired", 0.74, 0.86, 0.15), ("count", 0.68, 0.9, 0.5), ("binary", 0.72, 1, 0.6)],
+)
+def test_each_engine_agrees_with_the_definition_about_the_response(kind, least, most, shift):
+    runs, quiet = runs_of(kind), {"progressbar": False, "compute_convergence_checks": False}
     with gpsim.BayesianKriging().to_pymc(runs):
-        trace = pm.sample(
-            700,
-            tune=300,
-            chains=2,
-            target_accept=0.9,
-            random_seed=0,
-            progressbar=False,
-            compute_convergence_checks=False,
-        )
+        trace = pm.sample(500, tune=250, chains=2, random_seed=0, **quiet)
     response = trace["posterior"]["response"].to_numpy().reshape(-1, 10)
-    for engine, slack in {"nutpie": 0.09, "laplace": 0.12}.items():
+    for engine in ("nutpie", "laplace"):
         found = gpsim.BayesianKriging(engine=engine).fit(runs, rng=0).predict(runs.sites, prob=0.8)
-        inside = (found.lower.values <= response) & (response <= found.upper.values)
-        below = (response < found.estimate.values).mean(axis=0)
-        print(kind, engine, inside.mean(axis=0).round(2), below.round(2))
-        np.testing.assert_allclose(inside.mean(axis=0), 0.8, atol=slack)
-        np.testing.assert_allclose(below, 0.5, atol=slack + 0.05)
+        inside = ((found.lower.values <= response) & (response <= found.upper.values)).mean(axis=0)
+        print(kind,engine,inside.round(2),((found.estimate - np.median(response, axis=0))/found.sd).values.round(2), (found.sd/response.std(axis=0)).values.round(2))
+        assert ((least <= inside) & (inside <= most)).all(), engine
+        assert (abs(found.estimate - np.median(response, axis=0)) < shift * found.sd).all(), engine
 
 
 def test_pymc_engine_finds_the_same_posterior(runs, tmp_path):
     """Given a PyMC distribution equal to a built-in prior, the fit is sampled by PyMC."""
     fast = gpsim.BayesianKriging(priors={"length_scale": (-1, 0.5)}, draws=1000).fit(runs, rng=0)
     priors = {"length_scale": pm.LogNormal.dist(-1, 0.5)}
-    slow = gpsim.BayesianKriging(priors=priors, chains=2, draws=1000, tune=400).fit(runs, rng=0)
+    slow = gpsim.BayesianKriging(priors=priors, chains=2, draws=800, tune=250).fit(runs, rng=0)
     for name, ours in fast.trace["posterior"].items():
         theirs = slow.trace["posterior"][name]
         # The share of PyMC's draws below each of our quartiles.
         quartiles = ours.quantile([0.25, 0.5, 0.75], ["chain", "draw"])
         share = (theirs < quartiles).mean(["chain", "draw"])
-        print(name, float(abs(share - share["quantile"]).max()))
-        assert abs(share - share["quantile"]).max() < 0.92, name
+        assert abs(share - share["quantile"]).max() < (0.16 if name == "noise_level" else 0.08), name
     ours, theirs = fast.predict([0.5, 4.5]), slow.predict([0.5, 4.5])
     for name in ("estimate", "lower", "upper"):
         assert (abs(ours[name] - theirs[name]) < 0.25 * ours.sd).all()
