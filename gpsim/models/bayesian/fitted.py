@@ -165,6 +165,15 @@ class BayesianMetamodel(Metamodel):
         variables = {name: (("input",) * value.ndim, value) for name, value in median.items()}
         return xr.Dataset(variables, {"input": self.space.column_names})
 
+    def site_log_noise(self) -> Array:
+        """Each draw's log variance of one run at the sites (chains, draws, n)."""
+        found, u = self.estimates, self.estimates.fitted
+        if found.family.binary:  # Only the response makes it vary.
+            batches = self._batches(found.amplitude.size, 0)
+            u = np.vstack([batch.scale.back(batch.response.mean(self.sites)) for batch in batches])
+            u = u.reshape(found.log_noise.shape)
+        return np.log(found.family.variance(found.log_noise + found.noise_level[..., None], u))
+
     def _in_units(self, summary: Array, of_run: bool) -> Array:
         """Estimate, sd, lower and upper (4, P) in the output's units, and within its support."""
         family, (estimate, sd, lower, upper) = self.estimates.family, summary
@@ -243,8 +252,7 @@ class BayesianFit(Fit):
         values = {name: getattr(found, name) for name in (*SCALARS, *PER_INPUT)}
         dims = dict.fromkeys(SCALARS, draw) | dict.fromkeys(PER_INPUT, (*draw, "input"))
         if found.stat:
-            log_noise = found.log_noise + found.noise_level[..., None]
-            values["log_noise"] = np.log(found.family.variance(log_noise, found.fitted))
+            values["log_noise"] = self.metamodel.site_log_noise()
             dims["log_noise"] = (*draw, "site")
         index = dict(zip(draw, map(np.arange, found.amplitude.shape), strict=True))
         posterior = xr.Dataset(

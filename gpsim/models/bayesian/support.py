@@ -1,6 +1,6 @@
 """The values that a run can take: as the user states them, or as the runs show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,7 @@ FAMILIES = {
 
 def support_of(runs: Runs, family: str) -> Support:
     """That of the family, which the runs must fit; or for "auto" the one that they suggest."""
+    runs = _with_results(runs)
     (low, high), integer = _extremes(runs), _are_integers(runs)
     if family == "auto":
         # Outputs that stay under a half do not show that 1 means anything to them.
@@ -70,11 +71,17 @@ def support_of(runs: Runs, family: str) -> Support:
 
 def gap(runs: Runs, edge: float, integer: bool) -> float:
     """How near to an edge a run can be without lying on it, where runs show that they jump."""
+    runs = _with_results(runs)
     values = runs.mean if runs.results is None else runs.results
     distance = np.abs(values - edge)
     if not np.isfinite(edge) or distance.all() or not distance.any():
         return 0.0
     return 1.0 if integer and runs.results is None else float(distance[distance > 0].min())
+
+
+def _with_results(runs: Runs) -> Runs:
+    """A summary of single runs holds the runs themselves."""
+    return replace(runs, results=runs.mean) if runs.count.max() == 1 else runs
 
 
 def _extremes(runs: Runs) -> tuple[float, float]:

@@ -36,7 +36,13 @@ def test_each_engine_agrees_with_the_definition_about_the_response(kind, least, 
     for engine in ("nutpie", "laplace"):
         found = gpsim.BayesianKriging(engine=engine).fit(runs, rng=0).predict(runs.sites, prob=0.8)
         inside = ((found.lower.values <= response) & (response <= found.upper.values)).mean(axis=0)
-        print(kind,engine,inside.round(2),((found.estimate - np.median(response, axis=0))/found.sd).values.round(2), (found.sd/response.std(axis=0)).values.round(2))
+        print(
+            kind,
+            engine,
+            inside.round(2),
+            ((found.estimate - np.median(response, axis=0)) / found.sd).values.round(2),
+            (found.sd / response.std(axis=0)).values.round(2),
+        )
         assert ((least <= inside) & (inside <= most)).all(), engine
         assert (abs(found.estimate - np.median(response, axis=0)) < shift * found.sd).all(), engine
 
@@ -51,7 +57,9 @@ def test_pymc_engine_finds_the_same_posterior(runs, tmp_path):
         # The share of PyMC's draws below each of our quartiles.
         quartiles = ours.quantile([0.25, 0.5, 0.75], ["chain", "draw"])
         share = (theirs < quartiles).mean(["chain", "draw"])
-        assert abs(share - share["quantile"]).max() < (0.16 if name == "noise_level" else 0.08), name
+        assert abs(share - share["quantile"]).max() < (0.16 if name == "noise_level" else 0.08), (
+            name
+        )
     ours, theirs = fast.predict([0.5, 4.5]), slow.predict([0.5, 4.5])
     for name in ("estimate", "lower", "upper"):
         assert (abs(ours[name] - theirs[name]) < 0.25 * ours.sd).all()
