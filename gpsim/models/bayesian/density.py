@@ -37,7 +37,7 @@ class Columns(NamedTuple):
     log_variance: Array  # less the noise level
     least_variance: Array
     sample_variance: Array
-    shape: Array  # half the degrees of freedom of that; 0 for a single run
+    shape: Array  # half the degrees of freedom of that
     noise_value: Array  # the working value of the noise
     log_base: Array  # what the noise's exponent multiplies
     noise_variance: Array  # of `noise_value`, were there no excess kurtosis

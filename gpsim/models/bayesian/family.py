@@ -108,6 +108,12 @@ class Family:
             return xp.exp(log_noise)
         return (xp.exp(4 * log_noise) + self.least_variance(u, xp) ** 4) ** 0.25
 
+    def moved_share(self, log_noise: Array, u: Array) -> Array:
+        """The derivative of the log of `variance` by `log_noise`, kept clear of zero."""
+        if self.binary:
+            return np.full(len(u), 1e-2)
+        return ((np.exp(log_noise) / self.variance(log_noise, u)) ** 4).clip(min=1e-2)
+
 
 def rounded(values: Any, magnitude: Any = None) -> Any:
     """The values to 28 bits of a magnitude, so that a change of units leaves them identical.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gpsim.models.bayesian import scoring
 from gpsim.models.bayesian.density import log_posterior
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
+from gpsim.models.bayesian.working_values import density_data
 
 _MOST_EXACT_SITES = 400
 _ROUNDS, _SCORING_STEPS, _ASCENT_STEPS = 8, 4, 80
@@ -27,11 +29,13 @@ def mode(posterior: Posterior, near: BayesianEstimates | None = None) -> Bayesia
     """
     start = posterior.start if near is None else replace(near, observed=posterior.mean)
     found = _scored(posterior, start)[0]
-    inverse = np.diag(posterior.free_sd**2 / (1 + len(posterior.sites) / 20))
+    inverse = np.diag(posterior.vector.free_sd**2 / (1 + len(posterior.sites) / 20))
     for _ in range(_ROUNDS):
-        density, free = _density(posterior, found), posterior.free(found)
+        density, free = _density(posterior, found), posterior.vector.free(found)
         free, inverse, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
-        found, moved = _scored(posterior, replace(found, **posterior.named(free[None, None])))
+        found, moved = _scored(
+            posterior, replace(found, **posterior.vector.named(free[None, None]))
+        )
         if there and moved < _SETTLED:
             break
     return replace(found, converged=bool(moved < _UNSETTLED))
@@ -41,7 +45,11 @@ def sample(
     posterior: Posterior, mode: BayesianEstimates, chains: int, draws: int, rng: np.random.Generator
 ) -> BayesianEstimates:
     """Draws of the parameters. Of the noise, the level is drawn and the rest is at its mean."""
-    density, free, sd = _density(posterior, mode), posterior.free(mode), posterior.free_sd
+    density, free, sd = (
+        _density(posterior, mode),
+        posterior.vector.free(mode),
+        posterior.vector.free_sd,
+    )
     top, gradient = density(free)
     change = [gradient - density(free + nudge)[1] for nudge in np.diag(1e-3 * sd)]
     # In units of the priors' sds, where no direction may be flatter than the prior is.
@@ -58,7 +66,7 @@ def sample(
         scores = np.abs(scores) * np.where(upper, above, -below)
     error = scoring.at_sites(posterior.batch(mode).noise_surface)[1]
     log_noise = mode.log_noise + (error - error.min()).clip(max=2) / 2  # The least is the level's.
-    return replace(mode, **posterior.named(free + scores @ axes), log_noise=log_noise)
+    return replace(mode, **posterior.vector.named(free + scores @ axes), log_noise=log_noise)
 
 
 def _scored(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, float]:
@@ -72,19 +80,19 @@ def _scored(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEst
 
 def _density(posterior: Posterior, found: BayesianEstimates) -> Density:
     """The log posterior of the free parameters; for many sites, Vecchia's approximation of it."""
-    if len(posterior.sites) <= _MOST_EXACT_SITES:
-        data = posterior.data(found)
-        return lambda free: log_posterior(free, posterior.prior, data, 1.0)
-    # Each block given its neighbours is the two together, over the neighbours alone.
-    (first, _), *later = vecchia_blocks(posterior.sites / found.length_scale[0, 0])
-    whole = posterior.data(found, first)
-    pairs = [[posterior.data(found, each) for each in (b, b[:given])] for b, given in later]
+    blocks = [(np.arange(len(posterior.sites)), 0)]
+    if len(posterior.sites) > _MOST_EXACT_SITES:
+        blocks = vecchia_blocks(posterior.sites / found.length_scale[0, 0])
+    # The density of a block given its neighbours is that of the two together, over theirs alone.
+    (first, _), *later = blocks
+    members = [first, *(each for block, given in later for each in (block, block[:given]))]
+    (data, *others), prior = density_data(posterior, found, members), posterior.vector.prior
 
     def density(free: Array) -> tuple[float, Array]:
-        total, gradient = log_posterior(free, posterior.prior, whole, 1.0)
-        for pair in pairs:
-            both, neighbours = (log_posterior(free, posterior.prior, each, 0.0) for each in pair)
-            total, gradient = total + both[0] - neighbours[0], gradient + both[1] - neighbours[1]
+        total, gradient = log_posterior(free, prior, data, 1.0)
+        for sign, each in zip(cycle((1, -1)), others):
+            value, slopes = log_posterior(free, prior, each, 0.0)
+            total, gradient = total + sign * value, gradient + sign * slopes
         return total, gradient
 
     return density

@@ -9,6 +9,7 @@ from gpsim.core.numerics.arrays import Array, chunks, square_root
 from gpsim.models.bayesian.density import POWER
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
+from gpsim.models.bayesian.working_values import density_data
 
 STATISTICS = ("diverging", "energy", "logp", "n_steps", "step_size")
 
@@ -28,8 +29,8 @@ def sample(
 
     from gpsim.models.bayesian import callbacks
 
-    start = posterior.free(mode)
-    if (at := int(posterior.prior[2, POWER])) >= 0:
+    start = posterior.vector.free(mode)
+    if (at := int(posterior.vector.prior[2, POWER])) >= 0:
         start[at] = np.arcsinh(start[at])  # See `callbacks._stretched`.
     # nutpie's holder of a density with a C interface; nothing in it needs PyMC.
     model = CompiledPyMCModel(
@@ -41,7 +42,7 @@ def sample(
         ),
         shared_data={},
         shared_var_keys={},
-        user_data=callbacks.packed(posterior.prior, posterior.data(mode)),
+        user_data=callbacks.packed(posterior.vector.prior, density_data(posterior, mode)[0]),
         n_expanded=len(start),
         shape_info=(["free"], [slice(len(start))], [start.shape]),
         logp_func=None,
@@ -67,7 +68,7 @@ def sample(
         raise KeyboardInterrupt  # nutpie swallows it, and returns the draws made so far.
     free = _column(values, "free", tune).reshape(chains, draws, -1)
     kept = {name: _column(statistics, name, tune) for name in STATISTICS}
-    drawn = replace(mode, **posterior.named(free), stat=kept)
+    drawn = replace(mode, **posterior.vector.named(free), stat=kept)
     return replace(drawn, log_noise=_log_noise(posterior, mode, drawn, rng))
 
 

@@ -16,7 +16,7 @@ from gpsim.core.prediction.conditioning import Conditioned
 from gpsim.models.bayesian.batch import Batch
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.links import BOX_COX, SOFT_LOGIT
-from gpsim.models.bayesian.posterior import Posterior, moved_share
+from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import SITE_SD
 
 _DAMPING, _LONGEST_STEP = 0.85, 1.5  # Whole steps diverge where counts fall to nearly zero.
@@ -37,7 +37,7 @@ def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstima
     # as noisy. A single run has only its leave-one-out residual to show. That holds misfit too,
     # which neighbours share, so it counts half.
     count = posterior.runs.count
-    share = moved_share(family, log_noise + level, fitted)
+    share = family.moved_share(log_noise + level, fitted)
     surprise = np.where(count > 1, posterior.variance / variance - 1, (score**2 - 1) / rest)
     surprise *= (not family.binary) / share
     spread = np.where(count > 1, share, share * rest) ** -2

@@ -6,6 +6,7 @@ from scipy.stats import multivariate_normal
 import gpsim
 from gpsim.models.bayesian import laplace
 from gpsim.models.bayesian.density import log_posterior
+from gpsim.models.bayesian.working_values import density_data
 
 
 def runs_of(kind):
@@ -38,10 +39,13 @@ def at_mode(kind, kernel="blend"):
 )
 def test_gradient_matches_finite_differences(kind, kernel):
     posterior, mode = at_mode(kind, kernel)
-    data, free = posterior.data(mode), np.random.default_rng(1).normal(posterior.free(mode), 0.3)
+    data, free = (
+        density_data(posterior, mode)[0],
+        np.random.default_rng(1).normal(posterior.vector.free(mode), 0.3),
+    )
 
     def density(free):
-        return log_posterior(free, posterior.prior, data, 1.0)
+        return log_posterior(free, posterior.vector.prior, data, 1.0)
 
     steps = 1e-5 * np.eye(len(free))
     expected = [(density(free + step)[0] - density(free - step)[0]) / 2e-5 for step in steps]
@@ -52,11 +56,11 @@ def test_gradient_matches_finite_differences(kind, kernel):
 def test_the_density_is_that_of_the_processes_which_predict(kind):
     """Between two values of the parameters, with the level of the noise left as it is."""
     posterior, mode = at_mode(kind)
-    data, ours, theirs = posterior.data(mode), [], []
+    data, ours, theirs = density_data(posterior, mode)[0], [], []
     for free in np.random.default_rng(1).normal(
-        posterior.free(mode), 0.5, (2, len(posterior.free_sd))
+        posterior.vector.free(mode), 0.5, (2, len(posterior.vector.free_sd))
     ):
-        named = posterior.named(free[None, None]) | {"noise_level": mode.noise_level}
+        named = posterior.vector.named(free[None, None]) | {"noise_level": mode.noise_level}
         found = type(mode)(**vars(mode) | named)
         batch, total = posterior.batch(found), 0
         for process in (batch.response, batch.noise_surface):
@@ -67,5 +71,7 @@ def test_the_density_is_that_of_the_processes_which_predict(kind):
             white = np.linalg.solve(root, process.outputs[0])
             total += multivariate_normal.logpdf(white, np.zeros(15)) - np.log(root.diagonal()).sum()
         theirs.append(total + np.log(batch.gain).sum())
-        ours.append(log_posterior(posterior.free(found), posterior.prior, data, 0.0)[0])
+        ours.append(
+            log_posterior(posterior.vector.free(found), posterior.vector.prior, data, 0.0)[0]
+        )
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=1e-4)
