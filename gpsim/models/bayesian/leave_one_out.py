@@ -11,7 +11,7 @@ from scipy.special import betainc, gammainc, ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.batch import Batch
-from gpsim.models.bayesian.links import BOX_COX, SOFT_BOX_COX
+from gpsim.models.bayesian.links import BOX_COX, SOFT_BOX_COX, SOFT_LOGIT
 from gpsim.models.bayesian.mixture import at_nodes
 
 _LEAST_TAIL = 1e-15
@@ -25,10 +25,12 @@ def leave_one_out(batch: Batch, observed: Array, count: Array, prob: float) -> t
     # The noise at the predicted response: that at the fitted one has seen the site itself.
     rest = batch.site_log_noise - batch.noise_trend(found.fitted)
     mean = sum((w * u for w, u in nodes), np.zeros(value.shape))
-    variance = sum(
-        w * ((u - mean) ** 2 + family.variance(rest + batch.noise_trend(u), u) / found.replications)
-        for w, u in nodes
-    )
+    variance = np.zeros(value.shape)
+    for w, u in nodes:
+        noise = family.variance(rest + batch.noise_trend(u), u)
+        if family.link == SOFT_LOGIT:  # Runs between two edges can scatter no more than this.
+            noise = np.minimum(noise, (u * (1 - u)).clip(min=1e-30))
+        variance += w * ((u - mean) ** 2 + noise / found.replications)
     below = _distribution(family.link, mean, variance)
 
     estimate = batch.scale.back(value).mean(axis=0)
