@@ -3,8 +3,9 @@
 Start with `help(gpsim.fit)`: it goes from runs to predictions, a plot, the next runs and a file.
 
 Runs come from `Runs`, `read_runs` or `simulate`. `fit`, or a model such as `StochasticKriging`,
-turns them into a `Fit`, which predicts. `suggest`, `bootstrap`, `sensitivity`, `write_report` and
-`plots` each take a fit; `minimize` runs a whole search; `simulators` has problems to try them on.
+turns them into a `Fit`, which predicts. `suggest`, `bootstrap`, `sensitivity`, `verdict`,
+`write_report` and `plots` each take a fit; `minimize` runs a whole search; `simulators` has
+problems to try them on.
 """
 
 import lazy_loader

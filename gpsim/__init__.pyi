@@ -2,6 +2,8 @@ from . import plots as plots
 from . import simulators as simulators
 from .analysis.coverage import coverage as coverage
 from .analysis.sensitivity import sensitivity as sensitivity
+from .analysis.verdict import Verdict as Verdict
+from .analysis.verdict import verdict as verdict
 from .design.allocation import allocate as allocate
 from .design.improvement import expected_improvement as expected_improvement
 from .design.optimization import Optimum as Optimum

@@ -1,22 +1,20 @@
-"""Whether to trust a fit, judged by predicting each site from the others."""
+"""Whether to trust a fit: the checks' findings, summed up in a grade."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 from scipy import stats
 
+from gpsim.analysis.checks import at_sites
+from gpsim.analysis.checks.finding import CHECKED_PROB, FEW_SITES, Finding
+from gpsim.analysis.checks.left_out import bias, held, misses, skill
+from gpsim.analysis.checks.whole_numbers import count_limits
 from gpsim.errors import DataError
-from gpsim.models.fit import Fit
-from gpsim.models.plug_in import PlugIn
+from gpsim.models.fit import Fit, check_fit
 
-# The thresholds below are set for this probability, whichever the page's intervals have.
-CHECKED_PROB = 0.9
-_FEW_SITES = 10
-
-type Grade = Literal["good", "unknown", "care", "bad"]
-
-_HEADLINES: dict[Grade, str] = {
+_HEADLINES = {
     "good": "This fit passes its check",
     "unknown": "Too few sites to tell whether to trust this fit",
     "care": "Use this fit with care",
@@ -26,70 +24,119 @@ _HEADLINES: dict[Grade, str] = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """A grade and the reasons for it. `checked` is false if no site could be left out."""
+    """Whether to trust a fit, and why, as `verdict` returns it.
 
-    grade: Grade
+    Attributes
+    ----------
+    grade : {"good", "unknown", "care", "bad"}
+        "unknown" means that nothing was found amiss, but on too few sites to tell.
+    reasons : tuple of str
+        What the checks found. Their wording may change, so branch on `grade` alone.
+
+    Examples
+    --------
+    >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
+    >>> found = gpsim.verdict(gpsim.Polynomial(1).fit(runs))
+    >>> found.grade
+    'unknown'
+    >>> found.reasons[-1]
+    'A poor fit can pass on so few. The check needs 10 sites or more.'
+    """
+
+    grade: Literal["good", "unknown", "care", "bad"]
     reasons: tuple[str, ...]
-    checked: bool = True
 
     @property
     def headline(self) -> str:
+        """The grade in words, as the report and the command line give it.
+
+        Examples
+        --------
+        >>> gpsim.Verdict("care", ("The runs have a long tail.",)).headline
+        'Use this fit with care'
+        """
         return _HEADLINES[self.grade]
 
 
-def judge(fit: Fit) -> Verdict:
-    """Fail a fit for misses that are both too many or large to be chance, and bad in practice."""
+def verdict(fit: Fit) -> Verdict:
+    """Check a fit against its own runs, as the report and `gpsim fit` do.
+
+    Each site is predicted from the others, to see whether the 90% intervals hold and whether the
+    errors show bias. The fit is also set against each site's own runs: their mean, their scatter,
+    their tail and the values that they can take. No check can see a narrow feature between the
+    sites, or runs that all happened to fall high.
+
+    Parameters
+    ----------
+    fit
+        Of any model.
+
+    Returns
+    -------
+    Verdict
+
+    Raises
+    ------
+    DataError
+        If `fit` is not a fit.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 6, 20)
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, (20, 5))
+    >>> runs = gpsim.Runs.from_arrays(x, np.sin(x)[:, None] + noise)
+    >>> gpsim.verdict(gpsim.StochasticKriging().fit(runs)).grade
+    'good'
+    >>> gpsim.verdict(gpsim.Polynomial(1).fit(runs)).headline
+    'Do not trust this fit'
+    """
+    check_fit(fit)
+    runs, findings, sites = fit.runs, list[Finding](), 0
     try:
         left_out = fit.loo(prob=CHECKED_PROB)
     except DataError as error:
-        return Verdict("care", (f"It could not be checked. {error}",), checked=False)
-    left_out = left_out.isel(site=np.isfinite(left_out.sd + left_out.residual).values)
-    if (sites := left_out.sizes["site"]) == 0:
-        return Verdict("unknown", ("No site can be predicted from the others.",), checked=False)
-    observed, residual = left_out.observed.values, left_out.residual.values.clip(-1e9, 1e9)
-    held = int((np.abs(residual) <= stats.norm.ppf((1 + CHECKED_PROB) / 2)).sum())
-    chance, worst = stats.binom.cdf(held, sites, CHECKED_PROB), np.abs(residual).max()
-    squares = (residual**2).sum()
+        reasons = []
+        findings.append(Finding("care", f"No site could be left out to check it. {error}"))
+    else:
+        usable = np.isfinite(left_out.sd + left_out.residual).values
+        left_out, sites = left_out.isel(site=usable), int(usable.sum())
+        reasons = [_tally(fit, left_out) if sites else "No site can be predicted from the others."]
+        if sites:
+            findings += misses(left_out)
+            findings += bias(left_out, fit.metamodel.sites[usable])
+            findings += skill(left_out)
+            findings += at_sites.interpolated_noise(fit, left_out)
 
-    faults, cautions = [], []
-    if chance < 0.01 and held < 0.75 * sites:
-        faults.append("That is far too seldom: the intervals are too narrow.")
-    elif chance < 0.05 and held < 0.85 * sites:
-        cautions.append("That is too seldom for chance: the intervals are somewhat narrow.")
-    outlier = f"The worst site was missed by {worst:,.1f} standard deviations; 2 or 3 is normal."
-    if stats.chi2.sf(squares, sites) < 0.001 and squares > 4 * sites:
-        faults.append(outlier)
-    elif 2 * sites * stats.norm.sf(worst) < 0.01 and worst > 3.5:
-        cautions.append(outlier)
-    missed = ((observed - left_out.estimate.values) ** 2).mean()
-    if sites >= _FEW_SITES and missed > 0.95 * observed.var(ddof=1) > 0:
-        cautions.append(
-            "It predicts hardly better than the overall average does: either the inputs do "
-            "little, or their effect is hidden by noise or by the gaps between sites."
-        )
-    classic = fit.metamodel.interpolates and isinstance(fit.metamodel, PlugIn)
-    if classic and (fit.runs.variance > 0).any():
-        cautions.append(
-            "Classic kriging takes each site's mean as exact, but these runs are noisy, so its "
-            "intervals are too narrow near the sites. The default model allows for noise."
-        )
+    fitted, noise = fit.predict(runs.sites, prob=CHECKED_PROB), fit.noise(runs.sites).values
+    findings += at_sites.own_means(runs, fitted)
+    findings += at_sites.impossible_bounds(runs, fitted)
+    findings += at_sites.understated_noise(runs, noise)
+    findings += at_sites.long_tail(runs, fitted, noise)
     if fit.warnings:
-        cautions.append("The fit also came with a warning.")
+        findings.append(Finding("care", "The fit also came with a warning."))
 
-    reasons = [_tally(held, sites), *faults, *cautions]
-    if faults:
-        reasons.append("Look for a jump or a faulty run, add sites, or try another model.")
-    elif sites < _FEW_SITES:
-        reasons.append(
-            f"A poor fit can pass on so few. The check needs {_FEW_SITES} sites or more."
-        )
-    grade: Grade = "good" if sites >= _FEW_SITES else "unknown"
-    return Verdict("bad" if faults else "care" if cautions else grade, tuple(reasons))
+    reasons += [each.reason for each in findings]
+    if any(each.grade == "bad" for each in findings):
+        advice = "Look for a jump or a faulty run, add sites, or try another model."
+        return Verdict("bad", (*reasons, advice))
+    if 0 < sites < FEW_SITES:
+        reasons.append(f"A poor fit can pass on so few. The check needs {FEW_SITES} sites or more.")
+    if findings:
+        return Verdict("care", tuple(reasons))
+    return Verdict("good" if sites >= FEW_SITES else "unknown", tuple(reasons))
 
 
-def _tally(held: int, sites: int) -> str:
-    low, high = stats.binomtest(held, sites).proportion_ci(0.9)
-    return (
-        f"When each was predicted from the others, {held:,} of {sites:,} sites fell inside their "
-        f"{CHECKED_PROB:.0%} intervals. So those probably hold {low:.0%} to {high:.0%} of the time."
+def _tally(fit: Fit, left_out: xr.Dataset) -> str:
+    inside, sites = held(left_out), left_out.sizes["site"]
+    tally = (
+        f"When each was predicted from the others, {inside:,} of {sites:,} sites fell inside their "
+        f"{CHECKED_PROB:.0%} intervals."
     )
+    coarse = count_limits(fit.runs) and np.median(left_out.sd) * np.median(fit.runs.count) < 2
+    if coarse and inside >= 0.85 * sites:
+        return (
+            f"{tally} With such small whole numbers that says little, so the runs were also "
+            "added up over sites that are alike, and compared with the predictions."
+        )
+    low, high = stats.binomtest(inside, sites).proportion_ci(0.9)
+    return f"{tally} So those probably hold {low:.0%} to {high:.0%} of the time."

@@ -99,7 +99,7 @@ class Job:
     def _write(self, fit: Fit, folder: Path) -> None:
         import matplotlib
 
-        from gpsim.analysis.verdict import judge
+        from gpsim.analysis.verdict import verdict
         from gpsim.report.page import render
         from gpsim.report.predictions import Response
 
@@ -122,9 +122,9 @@ class Job:
                 replace(fit, notes=(*fit.notes, shape_note(response.shape))).save(model)
             table = as_csv(with_estimates(response.x, response.intervals))
             predictions.write_text(table, encoding="utf-8")
-            verdict = judge(fit)
-            report.write_text(render(response, verdict, self.seed), encoding="utf-8")
-        print(terminal.printable(f"{fit.runs.output}: {verdict.headline}."))
+            judged = verdict(fit)
+            report.write_text(render(response, judged, self.seed), encoding="utf-8")
+        print(terminal.printable(f"{fit.runs.output}: {judged.headline}."))
         print(*(f"  {path}" for path in (model, predictions, report)), sep="\n", flush=True)
         if refusal:
             raise DataError(refusal)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
+from gpsim.analysis.checks.whole_numbers import means_mostly_tie, pooled
 from gpsim.errors import DataError
 from gpsim.models.fit import Fit
 from gpsim.plots.canvas import (
@@ -21,6 +23,7 @@ from gpsim.plots.canvas import (
     place,
 )
 from gpsim.plots.slices import Slices, matching
+from gpsim.runs import Runs
 
 
 def noise(
@@ -71,6 +74,9 @@ def noise(
 def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
     """Each site's mean against its prediction from the other sites, with the misses marked.
 
+    Where the runs are 0/1 outcomes or small counts and most sites' means tie, it shows up to ten
+    groups of sites with like predictions instead.
+
     Parameters
     ----------
     fit
@@ -96,7 +102,14 @@ def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
     >>> panel.get_legend_handles_labels()[1][0]
     '3 inside the 90% interval'
     """
-    left_out = fit.loo(prob=prob)
+    return draw_loo(fit.loo(prob=prob), fit.runs, ax)
+
+
+def draw_loo(left_out: xr.Dataset, runs: Runs, ax: Panels = None) -> Figure:
+    """`loo`, from what `Fit.loo` returned."""
+    prob, grouped = left_out.attrs["prob"], means_mostly_tie(runs)
+    if grouped:
+        left_out = pooled(left_out, runs)
     missed = (left_out.observed < left_out.lower) | (left_out.observed > left_out.upper)
     figure, (panel,) = panels(ax)
     marker = 5 if missed.size < 100 else 2.5
@@ -105,9 +118,10 @@ def loo(fit: Fit, *, prob: float = 0.9, ax: Panels = None) -> Figure:
         panel.vlines(part.observed, part.lower, part.upper, color=colour, alpha=0.35, lw=marker / 3)
         label = f"{part.sizes['site']:,} {label} the {100 * prob:g}% interval"
         panel.plot(part.observed, part.estimate, "o", color=colour, ms=marker, label=label)
-    ends = [fit.runs.mean.min(), fit.runs.mean.max()]
+    ends = [left_out.observed.values.min(), left_out.observed.values.max()]
     panel.plot(ends, ends, color=GREY, lw=1, zorder=0, label="a perfect prediction")
-    panel.set_xlabel(literal(f"mean of the runs of {fit.runs.output}", 70))
+    where = ", in groups of sites" if grouped else ""
+    panel.set_xlabel(literal(f"mean of the runs of {runs.output}{where}", 70))
     panel.set_ylabel("predicted from the other sites")
     legend(figure, [panel], outside=ax is None)
     return figure

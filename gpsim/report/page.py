@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from gpsim import plots
+from gpsim.analysis.checks.finding import CHECKED_PROB
+from gpsim.analysis.checks.whole_numbers import count_limits, means_mostly_tie
 from gpsim.analysis.sensitivity import sensitivity
-from gpsim.analysis.verdict import CHECKED_PROB, Verdict, judge
+from gpsim.analysis.verdict import Verdict, verdict
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.suggestion import suggest
 from gpsim.errors import DataError, FitWarning
 from gpsim.models.fit import Fit, check_fit
 from gpsim.plots.canvas import panels
+from gpsim.plots.checks import draw_loo
 from gpsim.plots.response import draw_curves
 from gpsim.plots.slices import described
 from gpsim.report.pictures import chains, embedded, page_style
@@ -74,11 +77,11 @@ def write_report(
     """
     check_fit(fit)
     seed = seeded(rng)[1]
-    page = render(Response.of(fit, shape, prob, seed), judge(fit), seed)
+    page = render(Response.of(fit, shape, prob, seed), verdict(fit), seed)
     Path(path).write_text(page, encoding="utf-8")
 
 
-def render(response: Response, verdict: Verdict, seed: int) -> str:
+def render(response: Response, judged: Verdict, seed: int) -> str:
     fit = response.fit
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gpsim.report", "."),
@@ -95,12 +98,12 @@ def render(response: Response, verdict: Verdict, seed: int) -> str:
             fit=fit,
             runs=fit.runs,
             varied=list(response.slices.varied),
-            verdict=verdict,
+            verdict=judged,
             response=_response(response),
             map=_map(response, effects),
             effects=effects,
             noise=_noise(fit),
-            check=embedded(plots.loo(fit, prob=CHECKED_PROB)) if verdict.checked else None,
+            check=_check(fit),
             plan=_attempt(lambda: _plan(fit, seed)),
             posterior=_posterior(fit),
             variogram=embedded(plots.variogram(fit)) if hasattr(fit, "variogram") else None,
@@ -180,6 +183,21 @@ def _noise(fit: Fit) -> Section:
     sd = np.sqrt(fit.noise(runs.sites).values)
     picture = embedded(plots.noise(fit)) if sd.any() else None
     return {"replicated": replicated, "picture": picture, "least": sd.min(), "most": sd.max()}
+
+
+def _check(fit: Fit) -> Section | None:
+    """The leave-one-out picture. Where there can be none, the verdict says why."""
+    try:
+        left_out = fit.loo(prob=CHECKED_PROB)
+    except DataError:
+        return None
+    if not np.isfinite(left_out.sd + left_out.residual).any():
+        return None
+    return {
+        "picture": embedded(draw_loo(left_out, fit.runs)),
+        "grouped": means_mostly_tie(fit.runs),
+        "whole": count_limits(fit.runs) is not None,
+    }
 
 
 def _plan(fit: Fit, seed: int) -> Section:

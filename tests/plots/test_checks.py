@@ -26,3 +26,15 @@ def test_variogram_needs_a_variogram_fit(fit, runs, drawn):
     assert_allclose(drawn(plots.variogram(other).axes[0], "fitted")[:, 1], other.variogram.fitted)
     with pytest.raises(gpsim.DataError, match="StochasticKriging"):
         plots.variogram(fit)
+
+
+def test_loo_pools_single_yes_or_no_runs():
+    x = np.linspace(0, 1, 100)
+    y = np.random.default_rng(0).binomial(1, x)
+    fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, y))
+    (ax,) = plots.loo(fit).axes
+    dots = np.vstack([line.get_xydata() for line in ax.lines if "interval" in line.get_label()])
+    estimate = fit.loo().estimate.values
+    groups = np.argsort(estimate).reshape(10, 10)
+    expected = np.column_stack([y[groups].mean(axis=1), estimate[groups].mean(axis=1)])
+    assert_allclose(dots[dots[:, 1].argsort()], expected)
