@@ -19,8 +19,10 @@ from studies._harness import Study, main
 from studies._problems import CASES, GROUPS, HELD_OUT, ROUGH, SMOOTH, STANDARD, Case
 from studies._scoreboard import DEFAULT, SHAPED, checks, every_method, plot, scoreboard
 from studies._scoring import score
+from studies._verdicts import GRADED, graded, verdicts, with_grade
 
 MOST_FOR_PATHS = 100  # Sites beyond which the checks that draw paths are too slow.
+MOST_FOR_PLUG_IN = 100  # Sites up to which stochastic kriging is fitted again, for its verdict.
 GEOMETRIC_MEANS: dict[str, dict[str, Collection[str]]] = {
     "smooth": {"first seven": STANDARD, "all smooth": SMOOTH},
     "rough": {"rough": ROUGH},
@@ -41,14 +43,18 @@ def run(
     labels = dict.fromkeys(label for each in by_problem for label in each.metamodel.values.tolist())
     scores = xr.concat(by_problem, "problem", join="outer", data_vars="all")
     scores = scores.reindex(metamodel=list(labels))
+    # Only some methods are graded, and text with gaps cannot be saved.
+    scores["grade"] = scores.grade.fillna("").astype(str)
     study.data("calibration", scores.drop_vars(["failure", "warning"]))
 
-    peers = [label for label in labels if label not in (DEFAULT, SHAPED, *PLUG_IN)]
+    peers = [label for label in labels if label not in (DEFAULT, SHAPED, GRADED, *PLUG_IN)]
     for group, cases in GROUPS.items():
         if members := [name for name in names if name in cases]:
             table = scoreboard(scores.sel(problem=members), peers, GEOMETRIC_MEANS[group])
             study.table(f"calibration-{group}", table)
     study.table("calibration-checks", checks(scores))
+    study.table("calibration-verdict", verdicts(scores))
+    scores = scores.drop_sel(metamodel=GRADED, errors="ignore")  # It repeats a baseline.
     for variable in ("coverage", "interval_score"):
         table = every_method(scores, variable).reset_index(names="Problem")
         study.table(f"calibration-{variable.replace('_', '-')}", table)
@@ -70,6 +76,8 @@ def problem_scores(study: Study, name: str, at_most: int | None, reuse: bool) ->
     methods: dict[str, Any] = {DEFAULT: partial(default, case)}
     if case.shape and case.sites <= MOST_FOR_PATHS:
         methods[SHAPED] = partial(with_shape, case)
+    if case.sites <= MOST_FOR_PLUG_IN:
+        methods[GRADED] = graded
     own = score(study, name, methods, at_most)
     if failures := [text for text in own.failure.sel(metamodel=DEFAULT).values.flat if text]:
         print(f"{name}: {len(failures)} fits failed. First: {failures[0]}", file=sys.stderr)
@@ -84,10 +92,10 @@ def fitted(runs: gpsim.Runs) -> gpsim.Fit:
 
 
 def default(case: Case, runs: gpsim.Runs, x: pd.DataFrame, rng: np.random.Generator) -> xr.Dataset:
-    """The default's intervals, with its coverage of new runs and the health of its sampler."""
+    """The default's intervals, its coverage of new runs, its grade and its sampler's health."""
     fit, fresh = fitted(runs), case.problem.runs(x, replications=1, rng=rng)
     band = fit.predict(fresh.sites, of="run")
-    found = fit.predict(x).assign(
+    found = with_grade(fit, x).assign(
         run_coverage=((band.lower <= fresh.mean) & (fresh.mean <= band.upper)).mean(),
         converged=float(not fit.warnings),
     )

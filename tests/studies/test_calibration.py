@@ -7,6 +7,7 @@ from studies import _peers, calibration, ingredients, sbc
 from studies._harness import Study
 from studies._problems import CASES, ROUGH
 from studies._scoreboard import DEFAULT, best_peer, scoreboard
+from studies._verdicts import GRADED, verdicts
 
 
 def test_scoreboard(tmp_path, monkeypatch):
@@ -18,7 +19,7 @@ def test_scoreboard(tmp_path, monkeypatch):
     assert scores.coverage.sel(metamodel="gpsim.fit").mean() > 0.7
     assert {"width", "squared_error"} <= set(xr.load_dataset(tmp_path / "calibration.nc"))
     tables = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("*.md")}
-    kinds = ("smooth", "rough", "checks", "coverage", "interval-score")
+    kinds = ("smooth", "rough", "checks", "verdict", "coverage", "interval-score")
     assert set(tables) == {f"calibration-{kind}" for kind in kinds}
     assert "Geometric mean, first seven (1 of 7)" in tables["calibration-smooth"]
     assert "Jump" in tables["calibration-rough"]
@@ -50,6 +51,19 @@ def test_ratios_are_paired_and_only_true_failures_count():
         [1 / 2, 1 / 8, 1 / 4], abs=0.006
     )
     assert ["failed" in text for text in table.Coverage[:2]] == [False, True]
+
+
+def test_the_verdict_is_scored_on_wrong_and_right_fits_apart():
+    nan, dims = np.nan, ("problem", "metamodel", "macro_replication")
+    coverage = [[[0.5, 0.69, 0.7, 0.85, 0.9, 1, 1, nan], [0.1] * 8, [0.1] * 8]]
+    own = ["good", "bad", "good", "bad", "care", "care", "good", ""]
+    scores = xr.Dataset(
+        {"coverage": (dims, coverage), "grade": (dims, [[own, ["good"] * 8, [""] * 8]])},
+        {"problem": ["Jump"], "metamodel": [DEFAULT, GRADED, "peer"]},
+    )
+    default, plug_in = verdicts(scores).to_numpy().tolist()
+    assert default == [DEFAULT, "rough", 7, 2, 0.5, 4, 0.25, 0.5]
+    assert plug_in[:6] == [GRADED, "all", 8, 8, 1, 0]
 
 
 def test_the_ingredients_beat_their_absence(tmp_path):
