@@ -1,9 +1,13 @@
 """Whether the sampler's draws can be believed, in plain words."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from gpsim.core.blocks import spread_sites
+from gpsim.core.numerics.arrays import chunks
 from gpsim.errors import Message, Option
 from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
 _NO_MODE = (
@@ -61,3 +65,28 @@ def warnings(estimates: BayesianEstimates) -> list[str]:
             )
         )
     return found
+
+
+def response_mixed(
+    posterior: Posterior, found: BayesianEstimates, rng: np.random.Generator
+) -> bool:
+    """Whether the chains agree on the response, at ten points between the sites.
+
+    A rough response has two explanations, a short length scale or much roughness. Chains cross
+    between them slowly, and yet predict alike.
+    """
+    from arviz_stats.base import array_stats
+
+    sites, every, values = posterior.sites, np.arange(found.amplitude.size), []
+    own = sites[spread_sites(sites, 10)]
+    points = (own + sites[KDTree(sites).query(own, 2)[1][:, 1]]) / 2
+    for part in chunks(len(every), len(sites) ** 2):
+        batch = posterior.batch(found, every[part])
+        mean, error = batch.response.moments(points)
+        values.append(batch.scale.back(rng.normal(mean, np.sqrt(error))))
+    series = np.vstack(values).T.reshape(-1, *found.amplitude.shape)
+    return bool(
+        found.stat["diverging"].mean() <= _MOST_DIVERGENT
+        and (len(found.amplitude) == 1 or array_stats.rhat(series).max() <= _MOST_R_HAT)
+        and array_stats.ess(series).min() >= 2 * _LEAST_ESS
+    )

@@ -280,10 +280,15 @@ class BayesianKriging(Model):
 
             model = definition.build(posterior, mode)
             sample = partial(pymc_engine.sample, model, posterior, mode, self.chains)
-        found = sample(self.draws, self.tune, self.target_accept, rng)
-        troubled = bool(convergence.warnings(found))
-        if troubled and self.chains * self.draws >= 1000:  # Short runs were asked to be quick.
-            careful = 1 - (1 - self.target_accept) / 3
-            found = sample(3 * self.draws, 2 * self.tune, careful, rng).thinned(3)
-            troubled = bool(convergence.warnings(found))
-        return replace(found, converged=not troubled)
+
+        def checked(found: BayesianEstimates) -> BayesianEstimates:
+            fine = not convergence.warnings(found) or convergence.response_mixed(
+                posterior, found, rng
+            )
+            return replace(found, converged=fine)
+
+        found = checked(sample(self.draws, self.tune, self.target_accept, rng))
+        if found.converged or self.chains * self.draws < 1000:  # Short runs are meant to be quick.
+            return found
+        careful = 1 - (1 - self.target_accept) / 3
+        return checked(sample(3 * self.draws, 2 * self.tune, careful, rng).thinned(3))

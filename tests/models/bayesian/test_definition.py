@@ -36,13 +36,6 @@ def test_each_engine_agrees_with_the_definition_about_the_response(kind, least, 
     for engine in ("nutpie", "laplace"):
         found = gpsim.BayesianKriging(engine=engine).fit(runs, rng=0).predict(runs.sites, prob=0.8)
         inside = ((found.lower.values <= response) & (response <= found.upper.values)).mean(axis=0)
-        print(
-            kind,
-            engine,
-            inside.round(2),
-            ((found.estimate - np.median(response, axis=0)) / found.sd).values.round(2),
-            (found.sd / response.std(axis=0)).values.round(2),
-        )
         assert ((least <= inside) & (inside <= most)).all(), engine
         assert (abs(found.estimate - np.median(response, axis=0)) < shift * found.sd).all(), engine
 

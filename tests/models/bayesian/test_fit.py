@@ -156,6 +156,14 @@ def test_disagreeing_chains_and_divergences_are_named(fit):
     assert "diverged in 40 of 1600" in text
 
 
+def test_chains_that_predict_differently_have_not_mixed(fit):
+    found, rng = fit.metamodel.estimates, np.random.default_rng(0)
+    posterior = fit.model._posterior(fit.runs, fit.metamodel.space)
+    assert convergence.response_mixed(posterior, found, rng)
+    apart = replace(found, length_scale=found.length_scale * np.reshape([1, 1, 1, 0.02], (4, 1, 1)))
+    assert not convergence.response_mixed(posterior, apart, rng)
+
+
 def test_priors_can_be_moved_or_fixed(runs):
     priors = {"length_scale": (np.log(3), 0.01), "power": 0.25}
     fit = gpsim.BayesianKriging(priors=priors).fit(runs, rng=0)
