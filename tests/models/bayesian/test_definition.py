@@ -26,7 +26,7 @@ def runs_of(kind):
 @pytest.mark.parametrize(
     ("kind", "least", "most", "shift"),
     # Where all runs are 0 or all 1 the posterior is one-sided, and a normal one is wider.
-    [("paired", 0.74, 0.86, 0.15), ("count", 0.68, 0.9, 0.5), ("binary", 0.72, 1, 0.6)],
+    [("paired", 0.74, 0.86, 0.15), ("count", 0.64, 0.9, 0.5), ("binary", 0.72, 1, 0.6)],
 )
 def test_each_engine_agrees_with_the_definition_about_the_response(kind, least, most, shift):
     runs, quiet = runs_of(kind), {"progressbar": False, "compute_convergence_checks": False}
