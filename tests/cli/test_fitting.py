@@ -121,3 +121,10 @@ def test_a_summary_table_is_read_as_the_flags_say(command):
     assert command(f"{QUICK} --sd s --count 4 --decimal ,").status == 0
     runs = gpsim.load("results/model.nc").runs
     assert_allclose([runs.mean, runs.variance], [[1.5, 2.25, 4.125], [0.25, 0.25, 4]])
+
+
+def test_the_family_reaches_the_model_and_the_choice_is_told(command):
+    assert "family is 'positive'. If that is wrong, give --family." in command(FIT).err
+    assert command(f"{FIT} --family real").status == 0
+    assert gpsim.load("results/model.nc").family == "real"
+    assert command(f"{FIT} --family share").refused("--family 'share' is for values from 0 to 1")

@@ -187,3 +187,17 @@ def test_files_of_earlier_releases_predict_as_they_did(saved):
     record, fit = json.loads(saved.with_suffix(".json").read_text()), gpsim.load(saved)
     for of, expected in record["expected"].items():
         np.testing.assert_allclose(fit.predict(record["x"], of=of).to_dataarray(), expected, 1e-6)
+
+
+def test_a_sampled_fit_of_version_1_keeps_its_answers_and_its_trace(path):
+    """These are counts, and its bounds for a run go below zero, as they did then."""
+    saved = Path(__file__).parent / "saved" / "version-1" / "sampled" / "counts.nc"
+    record = json.loads(saved.with_suffix(".json").read_text())
+    gpsim.load(saved).save(path)
+    for fit in map(gpsim.load, (saved, path)):
+        for of, expected in record["expected"].items():
+            found = fit.predict(record["x"], of=of).to_dataarray()
+            np.testing.assert_allclose(found, expected, 1e-6)
+        np.testing.assert_allclose(fit.noise(record["x"]), record["noise"], 1e-6)
+        means = {name: float(draws.mean()) for name, draws in fit.trace["posterior"].items()}
+        assert means == pytest.approx(record["trace"])
