@@ -121,8 +121,8 @@ class Batch:
     def log_noise(self, points: Array, u: Array) -> tuple[Array, Array]:
         """Mean and variance (B, P) of the log noise, where the response is u."""
         mean, error = self.noise_surface.moments(points)
-        site_sd = 0.35 if self.estimates.version_1 else SITE_SD
-        return mean + self.drawn("noise_level")[:, None] + self.noise_trend(u), error + site_sd**2
+        own = self.estimates.noise_variances[0] if self.estimates.version_1 else SITE_SD**2
+        return mean + self.drawn("noise_level")[:, None] + self.noise_trend(u), error + own
 
     def paths(self, points: Array, each: int, rng: np.random.Generator) -> Array:
         """That many paths for each draw (B · each, P)."""

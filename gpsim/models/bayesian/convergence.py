@@ -10,7 +10,7 @@ from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
-_NO_MODE = (
+NO_MODE = (
     "The search for the posterior's mode did not settle, so the intervals may be off. "
     "Check them with loo(), and compare with StochasticKriging."
 )
@@ -20,9 +20,7 @@ _MOST_DIVERGENT = 0.005
 
 
 def warnings(estimates: BayesianEstimates) -> list[str]:
-    """What is wrong with the draws, if anything."""
-    if not estimates.stat:
-        return [] if estimates.converged else [_NO_MODE]
+    """What is wrong with a sampler's draws, if anything."""
     from arviz_stats.base import array_stats
 
     series = {name: getattr(estimates, name) for name in (*SCALARS, *PER_INPUT)}

@@ -44,7 +44,8 @@ class BayesianEstimates:
     standardize: bool
     floor: float  # The variance of a typical site mean.
 
-    converged: bool = True
+    found_mode: bool = True
+    converged: bool = True  # Whether the sampler did.
     pymc_priors: bool = False  # Recorded here, because a saved model loses the priors themselves.
 
     # A fit from that format. Its model transformed the site means, warped the noise's inputs too,

@@ -26,7 +26,7 @@ class Family:
     link
         Its position in `LINKS`.
     knee
-        The least distance from an edge that the site means resolve.
+        A distance from an edge that is small beside those of the site means.
     gaps : (2,)
         From the edges at 0 and 1 to the nearest run that is not on them, if some runs are.
     """
@@ -47,7 +47,7 @@ class Family:
             error = np.sqrt(np.nan_to_num(runs.variance) / runs.count)
             return cls(support, BOX_COX, *_positive_frame(runs.mean, error), 0.0, np.zeros(2))
         gaps = np.zeros(2)
-        gaps[: len(edges)] = [gap(runs, edge, support.integer) for edge in edges]
+        gaps[: len(edges)] = [gap(runs, support, edge) for edge in edges]
         if on_edge.all():  # Each site is on one edge or the other.
             knee = (edges[1] - edges[0]) / 2
         else:

@@ -46,7 +46,9 @@ class BayesianMetamodel(Metamodel):
         return notes
 
     def warnings(self) -> list[str]:
-        return [] if self.estimates.converged else convergence.warnings(self.estimates)
+        found = self.estimates
+        unsettled = [] if found.found_mode else [convergence.NO_MODE]
+        return unsettled + ([] if found.converged else convergence.warnings(found))
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
         batch, summary = self._mixture, np.empty((4, len(points)))

@@ -38,7 +38,7 @@ def mode(posterior: Posterior, near: BayesianEstimates | None = None) -> Bayesia
         )
         if there and moved < _SETTLED:
             break
-    return replace(found, converged=bool(moved < _UNSETTLED))
+    return replace(found, found_mode=bool(moved < _UNSETTLED))
 
 
 def sample(

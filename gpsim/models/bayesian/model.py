@@ -240,7 +240,7 @@ class BayesianKriging(Model):
         posterior = self._posterior(runs, self._space(runs))
         with one_blas_thread():
             mode = replace(laplace.mode(posterior), pymc_priors=pymc_priors)
-            if engine == "laplace":
+            if engine == "laplace" or not (pymc_priors or posterior.vector.free_sd.size):
                 return laplace.sample(posterior, mode, self.chains, self.draws, rng)
             return self._sample(engine, posterior, mode, rng)
 

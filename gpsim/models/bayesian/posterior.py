@@ -120,6 +120,8 @@ class Posterior:
             "noise_exponent": 2 * parameters["power"].item() - 1,
             "roughness": 0.1,  # Near zero, its gradient is too faint to follow.
         }
+        if not self.standardize:
+            first["amplitude"] = max(np.sqrt((self.runs.mean**2).mean()), 1.0)
         parameters |= {n: np.full((1, 1), value) for n, value in first.items() if priors[n].sd}
         own, shared = split_noise(self.runs, self.sites)
         return BayesianEstimates(

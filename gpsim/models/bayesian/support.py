@@ -32,7 +32,7 @@ class Support:
         if self.name == "share":
             return f"{values} from {self.low:g} to {self.high:g}"
         return f"{values} " + (
-            f"from {self.low:g} up" if np.isfinite(self.low) else f"up to {self.high:g}"
+            f"from {self.low + 0:g} up" if np.isfinite(self.low) else f"up to {self.high + 0:g}"
         )
 
 
@@ -69,14 +69,19 @@ def support_of(runs: Runs, family: str) -> Support:
     return Support(stated.low, stated.high, integer and family in ("count", "share"))
 
 
-def gap(runs: Runs, edge: float, integer: bool) -> float:
+def gap(runs: Runs, support: Support, edge: float) -> float:
     """How near to an edge a run can be without lying on it, where runs show that they jump."""
     runs = _with_results(runs)
-    values = runs.mean if runs.results is None else runs.results
-    distance = np.abs(values - edge)
-    if not np.isfinite(edge) or distance.all() or not distance.any():
+    distance = np.abs((runs.mean if runs.results is None else runs.results) - edge)
+    if distance.all() or not distance.any():
         return 0.0
-    return 1.0 if integer and runs.results is None else float(distance[distance > 0].min())
+    inside = distance > 0
+    if runs.results is not None:
+        return float(distance[inside].min())
+    # Runs that lie on the edge or γ from it, at d on average, have a variance of d (γ − d).
+    jump = float((distance[inside] + _squares(runs)[inside] / distance[inside]).min())
+    span = support.high - support.low
+    return span if jump > 0.8 * span else jump  # Rounding must not hide that runs are 0 or 1.
 
 
 def _with_results(runs: Runs) -> Runs:
@@ -91,18 +96,31 @@ def _extremes(runs: Runs) -> tuple[float, float]:
     """
     if runs.results is not None:
         return float(runs.results.min()), float(runs.results.max())
-    mean, count = runs.mean, runs.count
-    squares = np.nan_to_num(runs.variance) * (count - 1) / count / 1.02  # Tables are rounded.
-    if mean.min() < 0 or (squares > (count - 1) * mean**2).any():
+    mean, count, slack = runs.mean, runs.count, _rounding(runs.mean)
+    variance = np.nan_to_num(runs.variance)
+    sd = (np.sqrt(variance) - _rounding(np.sqrt(variance))).clip(min=0)
+    squares = np.minimum(variance - _rounding(variance), sd**2) * (count - 1) / count / 1.02
+    if mean.min() < 0 or (squares > (count - 1) * (mean + slack) ** 2).any():
         return min(float(mean.min()), -_ROUNDING), float(mean.max())
-    return float(mean.min()), float((mean + squares / np.where(mean > 0, mean, 1)).max())
+    reached = mean - slack + squares / np.where(mean + slack > 0, mean + slack, 1)
+    return float(mean.min()), float(max(mean.max(), reached.max()))
+
+
+def _squares(runs: Runs) -> Array:
+    """Each site's mean squared deviation."""
+    return np.nan_to_num(runs.variance) * (runs.count - 1) / runs.count
+
+
+def _rounding(values: Array) -> float:
+    """Half a unit in the last decimal of a table's column, or 0 if it has many."""
+    return next((0.5 / 10**k for k in range(1, 7) if _whole(values * 10**k)), 0.0)
 
 
 def _are_integers(runs: Runs) -> bool:
     if runs.results is not None:
         return bool((runs.results % 1 == 0).all())
     total = runs.count * runs.mean
-    squares = np.nan_to_num(runs.variance) * (runs.count - 1) + total * runs.mean
+    squares = runs.count * _squares(runs) + total * runs.mean
     # A number and its square are both odd or both even.
     return _whole(total) and _whole((squares - total) / 2)
 
@@ -114,11 +132,16 @@ def _whole(values: Array) -> bool:
 def _pile_up(runs: Runs, extreme: float) -> bool:
     """Whether so many runs equal their extreme that it must be a cap or a floor.
 
-    A deterministic simulator repeats its extreme along idle inputs, but hardly in most runs.
+    A deterministic simulator repeats its extreme along idle inputs, but hardly in most runs. And
+    a coarsely rounded output repeats every value, not only that one.
     """
     if runs.results is None:
-        there = runs.count * (runs.mean == extreme) * ~(runs.variance > 0)
+        near = 1e-9 * np.ptp(runs.mean)
+        there = runs.count * (abs(runs.mean - extreme) <= near) * ~(runs.variance > near**2)
+        beside = 0
     else:
         there = np.bincount(runs.site_of_run, runs.results == extreme)
+        beside = np.unique(abs(runs.results - extreme), return_counts=True)[1][1]
     share, partly = there.sum() / runs.count.sum(), ((there > 0) & (there < runs.count)).sum()
-    return bool(share > 0.5 and np.count_nonzero(there) >= 5 or share > 0.2 and partly >= 3)
+    most = share > 0.5 and np.count_nonzero(there) >= 5
+    return bool(there.sum() > 2 * beside and (most or (share > 0.2 and partly >= 3)))

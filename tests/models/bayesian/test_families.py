@@ -7,6 +7,7 @@ from scipy.special import expit
 
 import gpsim
 from gpsim import Runs
+from gpsim.models.bayesian.support import FAMILIES, support_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpsim.FitWarning", "error::RuntimeWarning")
 
@@ -172,3 +173,40 @@ def test_every_released_name_has_a_prior_and_draws(kind):
     )
     found = gpsim.BayesianKriging(priors=fixed, **short).fit(runs, rng=0).parameters
     assert {name: found[name].item() for name in fixed} == pytest.approx(fixed)
+
+
+@pytest.mark.parametrize("decimals", [2, 3])
+@pytest.mark.parametrize("spread", ["variance", "sd"])
+def test_a_rounded_table_of_0_1_runs_is_a_share_whose_intervals_cover(decimals, spread):
+    x, truth, covered = np.linspace(0, 1, 10), expit(14 * X - 7), []
+    for rng in np.random.default_rng(0).spawn(8):
+        y = rng.binomial(1, expit(14 * x - 7)[:, None], (10, 30))
+        variance = y.var(axis=1, ddof=1)
+        variance = (
+            variance.round(decimals)
+            if spread == "variance"
+            else (variance**0.5).round(decimals) ** 2
+        )
+        runs = Runs.from_summary(
+            x, mean=y.mean(axis=1).round(decimals), variance=variance, count=30
+        )
+        fit = QUICK.fit(runs, rng=0)
+        assert fit.family == "share"
+        found = fit.predict(X)
+        covered.append((found.lower <= truth) & (truth <= found.upper))
+    assert np.mean(covered) > 0.85
+
+
+def test_coarse_rounding_is_seldom_taken_for_an_edge():
+    x = np.linspace(0, 1, 10)
+    outputs = np.random.default_rng(0).normal(20 + x[:, None], 0.4, (100, 10, 4)).round()
+    found = [support_of(Runs.from_arrays(x, y), "auto") for y in outputs]
+    assert sum(each != FAMILIES["count"] for each in found) < 10
+
+
+def test_an_output_in_its_own_large_units_is_not_taken_for_noise():
+    x = np.linspace(0, 1, 10)
+    y = np.random.default_rng(0).normal(1000 + 300 * x[:, None], 30, (10, 5))
+    model = gpsim.BayesianKriging(transform="none", standardize=False, engine="laplace")
+    found = model.fit(Runs.from_arrays(x, y), rng=0).predict([0, 0.5, 1])
+    np.testing.assert_allclose(found.estimate, [1000, 1150, 1300], rtol=0.05)
