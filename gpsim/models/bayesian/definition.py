@@ -61,7 +61,7 @@ def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
         def variance(u: Any, level: Any, exponent: Any) -> Any:
             return family.variance(level + exponent * family.log_base(u, mode.anchors, pt), u, pt)
 
-        level = p["noise_level"] + surface
+        level = p["noise_level"] + surface - surface.mean()
         noise = variance(mean, level, exponent)
         pm.Deterministic("log_noise", pt.log(noise), dims="site")
         if (known := np.flatnonzero(posterior.variance)).size:

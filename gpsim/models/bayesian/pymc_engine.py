@@ -53,4 +53,7 @@ def sample(
     stat = {name: statistics[name].to_numpy() for name in STATISTICS if name in statistics}
     drawn = replace(mode, **values, stat=stat)
     trend = posterior.batch(drawn, np.arange(chains * draws)).noise_trend(mode.fitted)
-    return replace(drawn, log_noise=surface + trend.reshape(surface.shape))
+    return replace(
+        drawn,
+        log_noise=surface - surface.mean(axis=-1, keepdims=True) + trend.reshape(surface.shape),
+    )

@@ -50,9 +50,7 @@ def test_pymc_engine_finds_the_same_posterior(runs, tmp_path):
         # The share of PyMC's draws below each of our quartiles.
         quartiles = ours.quantile([0.25, 0.5, 0.75], ["chain", "draw"])
         share = (theirs < quartiles).mean(["chain", "draw"])
-        assert abs(share - share["quantile"]).max() < (0.16 if name == "noise_level" else 0.08), (
-            name
-        )
+        assert abs(share - share["quantile"]).max() < 0.09, name
     ours, theirs = fast.predict([0.5, 4.5]), slow.predict([0.5, 4.5])
     for name in ("estimate", "lower", "upper"):
         assert (abs(ours[name] - theirs[name]) < 0.25 * ours.sd).all()
