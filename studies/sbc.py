@@ -49,9 +49,8 @@ def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
     surface = true["noise_amplitude"] ** 2 * matern(
         np.abs(x[:, None] - x) / true["noise_length_scale"]
     )
-    log_noise = rng.multivariate_normal(0 * x, surface + 0.1**2 * np.eye(len(x))
+    log_noise = rng.multivariate_normal(0 * x, surface + 0.1**2 * np.eye(len(x)))
     log_noise += true["noise_level"] - log_noise[:-1].mean()
-    )
     y = rng.normal(response, np.exp(log_noise / 2), (REPLICATIONS, len(x))).T
     return gpsim.Runs.from_arrays(x[:-1], y[:-1]), true | {
         "log_noise": log_noise[0],
