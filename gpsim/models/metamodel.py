@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, Surface, square_root
 from gpsim.core.trends import slopes
@@ -137,6 +137,23 @@ class Metamodel(ABC):
         """
         mean, error = self.moments(points)
         return normal_summary(mean, error + self.noise(points) if of_run else error, prob)
+
+    def chance_below(self, points: Array, level: float) -> Array:
+        """The probability that the expected response is at most `level`.
+
+        Parameters
+        ----------
+        points : (P, columns)
+        level
+            In the output's units. It may be infinite.
+
+        Returns
+        -------
+        probability : (P,)
+        """
+        mean, error = self.moments(points)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(error > 0, ndtr((level - mean) / np.sqrt(error)), mean <= level)
 
     def sampler(self, points: Array) -> Sampler:
         """The means to draw joint paths of the expected response.

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from gpsim.core.numerics.arrays import Array, Surface, chunks
 from gpsim.core.numerics.threads import one_blas_thread
@@ -79,6 +80,18 @@ class BayesianMetamodel(Metamodel):
             estimate[part] = u.mean(axis=0)
             variance[part] = (error / batch.scale.slope(u) ** 2).mean(axis=0) + u.var(axis=0)
         return self.estimates.family.output(estimate), variance * self._unit**2
+
+    def chance_below(self, points: Array, level: float) -> Array:
+        batch, (low, high) = self._mixture, self.output_range
+        if not low < level < high:
+            return np.full(len(points), float(level >= high))
+        linked = batch.scale.forward(self.estimates.family.relative(np.array([level])))
+        chance = np.empty(len(points))
+        for part in chunks(len(points), 8 * len(batch.chosen)):
+            mean, error = batch.response.moments(points[part])
+            score = (linked - mean) / np.sqrt(error).clip(min=1e-100)
+            chance[part] = ndtr(np.sign(self._unit) * score).mean(axis=0)
+        return chance
 
     def covariance(self, a: Array, b: Array) -> Array:
         """Within and between draws, with each draw's link taken as straight near its mean."""
