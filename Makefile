@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test lint docs wheel lower-bounds peers
+.PHONY: install demo test test-slow lint docs wheel lower-bounds peers
 
 install: $(INSTALLED)
 
@@ -22,7 +23,10 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: install
+	$(PYTEST) -m slow
 
 docs: install
 	$(BIN)/mkdocs build --strict --quiet

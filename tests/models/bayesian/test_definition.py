@@ -35,6 +35,7 @@ def assert_holds(fit, response, least, most, shift):
 
 
 # Where all runs are 0 or all 1 the posterior is one-sided, and a normal one is wider.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "limits"), [("count", (0.64, 0.9, 0.5)), ("binary", (0.72, 1, 0.6))]
 )
@@ -53,6 +54,7 @@ def test_each_engine_agrees_with_the_definition_about_the_response(kind, limits)
         assert_holds(fit, trace["posterior"]["response"], *limits)
 
 
+@pytest.mark.slow
 def test_pymc_engine_finds_the_same_posterior(tmp_path):
     """Given a PyMC distribution equal to a built-in prior, the fit is sampled by PyMC."""
     runs, priors = runs_of("paired"), {"length_scale": (-1, 0.5)}
