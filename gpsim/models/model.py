@@ -12,6 +12,7 @@ from gpsim.errors import DataError, listed, warn
 from gpsim.models.fit import Fit
 from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
+from gpsim.runs.outputs import one_needed
 from gpsim.runs.skew import skew
 from gpsim.runs.space import Space
 from gpsim.runs.survival import survival_warnings
@@ -80,7 +81,8 @@ class Model(ABC):
         Raises
         ------
         DataError
-            If there are too few sites for the model, or too many.
+            If there are too few sites for the model or too many, or if the runs have several
+            outputs.
 
         Examples
         --------
@@ -151,12 +153,14 @@ def as_fit(metamodel: Metamodel, notes: tuple[str, ...], warnings: tuple[str, ..
     return metamodel.model._fit_class(metamodel, notes, warnings)
 
 
-def check_runs(runs: object) -> None:
+def check_runs(runs: object, *, several: bool = False) -> None:
     if not isinstance(runs, Runs):
         raise DataError(
             f"runs must be gpsim.Runs; got {type(runs).__name__}. Build them with "
             "Runs.from_frame, Runs.from_arrays or gpsim.read_runs."
         )
+    if len(runs.outputs) > 1 and not several:
+        raise one_needed(runs.outputs)
 
 
 def require_sites(model: Model, runs: Runs, least: int) -> None:

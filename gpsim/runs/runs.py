@@ -1,20 +1,31 @@
 """Simulation runs, validated once and grouped into sites."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 from html import escape
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, Message, listed, message_of, warn
+from gpsim.errors import DataError, FitWarning, Message, listed, message_of, warn, withheld
 from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows
 from gpsim.runs.failed import Settings, attempted, failed_settings
 from gpsim.runs.frames import Points, as_frame, check_order, check_roles, unused_name
 from gpsim.runs.grouping import group, pool, stream_labels
 from gpsim.runs.joining import comparable_labels, stacked, still_log, warn_of_copies, warn_of_steps
+from gpsim.runs.outputs import (
+    attributed,
+    check_output,
+    for_each,
+    one_needed,
+    output_names,
+    side_by_side,
+)
+from gpsim.runs.structure.rows import Rows
 from gpsim.runs.structure.selection import runs_in_frame
 from gpsim.runs.structure.steps import Step
 
@@ -26,6 +37,9 @@ class Runs:
     Build them with `from_arrays`, `from_frame`, `from_summary` or `gpsim.read_runs`. Sites are
     sorted, so the order of the rows never matters. An input of integer type is remembered as
     such, and one of text, true/false or pandas' category type is categorical.
+
+    Runs may have several `outputs`, and `runs["wait"]` is then the runs of one. Only those have
+    an `output`, a `mean`, a `variance` and `results`.
 
     Attributes
     ----------
@@ -67,6 +81,8 @@ class Runs:
     replication: str | None = None
     notes: tuple[str, ...] = ()
     failed: Settings = ()
+
+    __iter__ = None  # Or Python would iterate by `__getitem__`.
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -123,7 +139,8 @@ class Runs:
         )
         if runs.failed and outputs.ndim == 2:  # A row that ends early has fewer replications.
             usable = np.isfinite(numbers(output, frame[output])).reshape(outputs.shape)
-            return with_failed(runs, frame[(attempted(usable) & ~usable).ravel()])
+            gaps = frame[(attempted(usable) & ~usable).ravel()]
+            return with_failed(replace(runs, failed=()), gaps)
         return runs
 
     @classmethod
@@ -132,7 +149,8 @@ class Runs:
         frame: pd.DataFrame,
         *,
         inputs: Sequence[str],
-        output: str,
+        output: str | None = None,
+        outputs: Sequence[str] | None = None,
         replication: str | None = None,
         drop_missing: bool = False,
         log_inputs: Sequence[str] = (),
@@ -149,6 +167,9 @@ class Runs:
             table in another layout, use `gpsim.read_runs`.
         inputs, output
             Column names.
+        outputs
+            The columns of several outputs, in place of `output`. A run that lacks one keeps the
+            others, and a warning counts such runs.
         replication
             The column that pairs runs under common random numbers: runs with the same label
             used the same random numbers. Leave it out for independent runs.
@@ -177,13 +198,34 @@ class Runs:
         >>> table = pd.DataFrame({"servers": [1, 1, 2, 2], "wait": [8.0, 9.0, 2.0, 3.0]})
         >>> gpsim.Runs.from_frame(table, inputs=["servers"], output="wait").mean
         array([8.5, 2.5])
+        >>> table["cost"] = [10, 12, 20, 24]
+        >>> gpsim.Runs.from_frame(table, inputs=["servers"], outputs=["wait", "cost"])["cost"].mean
+        array([11., 22.])
         """
         inputs = [inputs] if isinstance(inputs, str) else list(inputs)
-        found = runs_in_frame(frame, inputs, output, replication, run, time, step, drop_missing)
+        options = replication, run, time, step, drop_missing
+        if outputs is None:
+            if output is None or isinstance(output, list):
+                raise DataError(
+                    f"Name one column with output=, or several with outputs=; got output={output}. "
+                    "For a column a replication, use gpsim.read_runs."
+                )
+            found = runs_in_frame(frame, inputs, output, *options)
+            return cls._of_rows(found, log_inputs, drop_missing)
+        names = output_names(output, outputs)
+        each = for_each(names, lambda name: runs_in_frame(frame, inputs, name, *options, names))
+        parts = for_each(each, lambda name: cls._of_rows(each[name], log_inputs, True))
+        return combined(parts, {name: found.identified for name, found in each.items()})
+
+    @classmethod
+    def _of_rows(cls, found: Rows, log_inputs: Sequence[str], drop_missing: bool) -> "Runs":
+        inputs, output, replication = list(found.inputs), found.output, found.replication
         frame, values, notes = found.frame, found.results, found.notes
         usable = np.isfinite(values)
         dropped = frame.loc[~usable, inputs].rename(columns=str)
         if drop_missing and not usable.all():
+            if not usable.any():
+                raise DataError(f"There are no runs that have a number for {output!r}.")
             notes.append(f"Dropped {(~usable).sum()} of {len(frame)} runs that have no {output!r}.")
             warn(notes[-1])
             frame, values = frame[usable], values[usable]
@@ -195,7 +237,7 @@ class Runs:
         values = values[order]
         summary = pool(site[order], values, np.zeros(len(values)), np.ones(len(values), int))
         streams, label = (None, None) if streams is None else (streams[order], str(replication))
-        runs = cls(described, sites, str(output), *summary, values, streams, label, tuple(notes))
+        runs = Runs(described, sites, str(output), *summary, values, streams, label, tuple(notes))
         return with_failed(runs, dropped) if len(dropped) else runs
 
     @classmethod
@@ -260,12 +302,26 @@ class Runs:
         described, sites, site = group(frame, log_inputs, notes)
         order = np.lexsort((means, site))
         summary = pool(site[order], means[order], variances[order], counts[order].astype(int))
-        return cls(described, sites, unused_name(output, frame), *summary, notes=tuple(notes))
+        return Runs(described, sites, unused_name(output, frame), *summary, notes=tuple(notes))
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The inputs' names."""
         return tuple(each.name for each in self._inputs)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs' names."""
+        return tuple(self._parts)
+
+    def __getitem__(self, output: str) -> "Runs":
+        """The runs of one output. Those that lack it count as `failed` there."""
+        check_output(output, self.outputs)
+        return self._parts[output]
+
+    @property
+    def _parts(self) -> Mapping[str, "Runs"]:
+        return {self.output: self}
 
     @property
     def sites(self) -> pd.DataFrame:
@@ -279,7 +335,8 @@ class Runs:
         Returns
         -------
         DataFrame
-            One run a row: the inputs, the output and any replication label.
+            One run a row: the inputs, the outputs and any replication label. An output that a run
+            lacks is NaN.
 
         Raises
         ------
@@ -318,7 +375,7 @@ class Runs:
         Raises
         ------
         DataError
-            If the new runs have other inputs or another output.
+            If the new runs have other inputs, or none of these outputs.
 
         Examples
         --------
@@ -336,11 +393,13 @@ class Runs:
                     raise
                 remedy = " Give that to Runs.from_frame, and extend with its result."
                 raise DataError(Message(message_of(error), remedy)) from None
-        if set(more.inputs) != set(self.inputs) or more.output != self.output:
+        if set(more.inputs) != set(self.inputs) or set(more.outputs).isdisjoint(self.outputs):
             raise DataError(
-                f"These runs have inputs {listed(self.inputs)} and output {self.output!r}; "
-                f"the new ones have {listed(more.inputs)} and {more.output!r}."
+                f"These runs have inputs {listed(self.inputs)} and output {listed(self.outputs)}; "
+                f"the new ones have {listed(more.inputs)} and {listed(more.outputs)}."
             )
+        if len({*self.outputs, *more.outputs}) > 1:
+            return _extended(self, more)
         warn_of_steps(self.notes + more.notes)
         if self.results is None or more.results is None:
             statistics = {
@@ -363,10 +422,14 @@ class Runs:
 
     def _like(self, frame: pd.DataFrame, replication: str | None, parts: list["Runs"]) -> "Runs":
         """Runs with the same names, and with the log inputs of any of the parts."""
-        check_roles(frame, list(self.inputs))
+        check_roles(frame, [*self.inputs, *self.outputs])
         log = still_log([each for part in parts for each in part._inputs], frame)
+        named: dict[str, Any] = {"output": self.outputs[0]}
+        if len(self.outputs) > 1:  # A few more runs may well all lack one.
+            given = [name for name in self.outputs if np.isfinite(numbers(name, frame[name])).any()]
+            named = {"outputs": given or self.outputs}
         return self.from_frame(
-            frame, inputs=self.inputs, output=self.output, replication=replication, log_inputs=log
+            frame, inputs=self.inputs, replication=replication, log_inputs=log, **named
         )
 
     @property
@@ -403,14 +466,13 @@ class Runs:
 
     def _repr_html_(self) -> str:
         table = self.sites
-        for name, values in {
-            "runs": self.count,
-            "mean": self.mean,
-            "sd": self.variance**0.5,
-        }.items():
+        for name, values in [("runs", self.count), *self._statistics()]:
             table.insert(table.shape[1], name, values, allow_duplicates=True)
         lines = "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
         return lines + table.to_html(max_rows=20, index=False, na_rep="")
+
+    def _statistics(self) -> list[tuple[str, Array]]:
+        return [("mean", self.mean), ("sd", self.variance**0.5)]
 
     @property
     def headline(self) -> str:
@@ -419,14 +481,127 @@ class Runs:
         each = f"{least}" if least == most else f"{least} to {most}"
         paired = "" if self.streams is None else f", paired by {self.replication!r}"
         return (
-            f"{self.count.sum():,} runs of {self.output!r} at {len(self.count):,} sites "
+            f"{self.count.sum():,} runs of {listed(self.outputs)} at {len(self.count):,} sites "
             f"({each} each{paired}); inputs {listed(self.inputs)}"
         )
 
 
+class JointRuns(Runs):
+    """The runs of several outputs: the `Runs` of each, and which results are of one run.
+
+    The `outline` has every run that gave any output. Its result is the run's row in the `table`
+    (runs, outputs). Where the single runs are not known, it is a summary and there is no table.
+    """
+
+    _outline: Runs
+    _by_output: Mapping[str, Runs]
+    _table: Array | None
+
+    def __init__(self, outline: Runs, parts: Mapping[str, Runs], table: Array | None) -> None:
+        shared = ("_inputs", "settings", "count", "streams", "replication", "failed")
+        notes = attributed({name: part.notes for name, part in parts.items()})
+        vars(self).update({name: getattr(outline, name) for name in shared}, notes=notes)
+        vars(self).update(_outline=outline, _by_output=dict(parts), _table=table)
+
+    def _refuse(self) -> NoReturn:
+        raise one_needed(self.outputs)
+
+    output = mean = variance = results = property(_refuse)
+
+    @property
+    def _parts(self) -> Mapping[str, Runs]:
+        return self._by_output
+
+    def by_replication(self) -> NoReturn:
+        self._refuse()
+
+    def to_frame(self) -> pd.DataFrame:
+        if self._table is None:
+            raise DataError(
+                "These runs came from a summary or from separate fits, so it is not known which "
+                f"results are of one run. Take one output, as in runs[{self.outputs[0]!r}]."
+            )
+        frame = self._outline.to_frame()
+        results = self._table[frame.pop(self._outline.output).to_numpy(int)]
+        columns = [*self.inputs, *self.outputs, *frame.columns[len(self.inputs) :]]
+        return frame.join(pd.DataFrame(results, columns=list(self.outputs)))[columns]
+
+    def _statistics(self) -> list[tuple[str, Array]]:
+        means = [part.sites.assign(**{name: part.mean}) for name, part in self._parts.items()]
+        table = reduce(partial(pd.merge, how="left"), means, self.sites)
+        return [(f"mean of {name}", table[name].to_numpy()) for name in self.outputs]
+
+
+def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | None) -> Runs:
+    """Each output's runs as one. Their `tables`, if known, are as `side_by_side` takes them."""
+    first, *others = parts.values()
+    if not others:
+        return first
+    inputs, row = list(first.inputs), unused_name("", first.inputs)
+    log = [
+        each.name for each in first._inputs if all(each in p._inputs for p in others) and each.log
+    ]
+    if tables is None:
+        counts = [part.sites.assign(**{row: part.count}) for part in parts.values()]
+        sites = stacked(first._inputs, row, counts[0], pd.concat(counts[1:]))
+        sites = sites.sort_values(row).drop_duplicates(inputs, keep="last")
+        count = sites.pop(row)
+        outline = Runs.from_summary(
+            sites, mean=0, variance=0, count=count, output=row, log_inputs=log
+        )
+        return JointRuns(outline, parts, None)
+    label = first.replication if all(p.replication == first.replication for p in others) else None
+    table = side_by_side(tables)
+    lost = table[list(parts)].isna().all(axis=1)
+    kept = table[~lost].sort_values(list(parts)).assign(**{row: np.arange((~lost).sum())})
+    with withheld(FitWarning):  # The parts have given them.
+        outline = Runs._of_rows(Rows(kept, inputs, row, label), log, False)
+    return JointRuns(with_failed(outline, table[lost]), parts, kept[list(parts)].to_numpy())
+
+
+def outlined(runs: Runs) -> tuple[Runs, Array | None]:
+    """The outline and the table of a `JointRuns`, or what they would be for one output."""
+    if isinstance(runs, JointRuns):
+        return runs._outline, runs._table
+    outline = replace(runs, output=unused_name("", runs.inputs), notes=())
+    if runs.results is None:
+        return outline, None
+    return replace(outline, results=np.arange(runs.count.sum(), dtype=float)), runs.results[:, None]
+
+
+def changed(runs: Runs, change: Callable[[Runs], Runs]) -> Runs:
+    """The runs, with the same change made to those of each output."""
+    if not isinstance(runs, JointRuns):
+        return change(runs)
+    parts = {name: change(part) for name, part in runs._parts.items()}
+    return JointRuns(change(runs._outline), parts, runs._table)
+
+
 def with_failed(runs: Runs, table: pd.DataFrame) -> Runs:
-    """The runs, with a failed one at each row of the table."""
-    return replace(runs, failed=failed_settings(runs._inputs, table))
+    """The runs, with a further failed one at each row of the table."""
+    failed = failed_settings(runs._inputs, table)
+    return changed(runs, lambda part: replace(part, failed=part.failed + failed))
+
+
+def _extended(old: Runs, new: Runs) -> Runs:
+    """`extend`, where there are several outputs."""
+
+    def part(name: str) -> Runs:
+        if name in old.outputs and name in new.outputs:
+            return old[name].extend(new[name])
+        has, lacks, which = (old, new, "new") if name in old.outputs else (new, old, "earlier")
+        warn(f"None of the {lacks.count.sum():,} {which} runs has {name!r}.")
+        runs = with_failed(has[name], lacks.sites.iloc[lacks.site_of_run])
+        return replace(runs, failed=runs.failed + lacks.failed)
+
+    parts = for_each(dict.fromkeys(old.outputs + new.outputs), part)
+    (first, above), (second, below), table = outlined(old), outlined(new), None
+    if above is not None and below is not None and second.results is not None:
+        second = replace(second, results=second.results + len(above))
+        tables = pd.DataFrame(above, columns=old.outputs), pd.DataFrame(below, columns=new.outputs)
+        table = pd.concat(tables)[list(parts)].to_numpy()
+    with withheld(FitWarning):  # The parts have given them.
+        return JointRuns(first.extend(second), parts, table)
 
 
 def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:

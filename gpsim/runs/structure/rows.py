@@ -53,10 +53,20 @@ class Rows:
         return list(dict.fromkeys(self.run or varied))
 
     @cached_property
+    def identifiers(self) -> list[str]:
+        """The columns that say which run a row belongs to."""
+        return [*self.inputs, *self.labels, *filter(names.is_scenario, self.others)]
+
+    @cached_property
     def key(self) -> Array:
         """Equal for the rows of one run, and for those of runs that no label tells apart."""
-        scenarios = filter(names.is_scenario, self.others)
-        return self.codes(*self.inputs, *self.labels, *scenarios)
+        return self.codes(*self.identifiers)
+
+    @property
+    def identified(self) -> pd.DataFrame:
+        """The output, beside the identifiers and any replication label."""
+        kept = [*self.identifiers, self.replication, self.output]
+        return self.frame[[name for name in self.frame if name in kept]].rename(columns=str)
 
     def codes(self, *columns: str) -> Array:
         """From 0 up, in order of appearance: equal for rows that agree in all these columns."""

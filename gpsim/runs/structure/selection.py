@@ -37,10 +37,14 @@ def runs_in_frame(
     time: str | None,
     step: Step,
     drop_missing: bool,
+    outputs: Sequence[str] = (),
 ) -> Rows:
-    """The same for a user's DataFrame, whose index may hold the steps or the agents."""
+    """The same for a user's DataFrame, whose index may hold the steps or the agents.
+
+    If there are several `outputs`, `output` is one of them.
+    """
     check_step(step)
-    named = [*inputs, output, *(name for name in [replication] if name is not None)]
+    named = [*inputs, *(outputs or [output]), *(name for name in [replication] if name is not None)]
     check_roles(frame, named)
     frame = frame.copy(deep=False)
     for level, name in enumerate(frame.index.names):

@@ -1,0 +1,105 @@
+"""Several outputs: their names, their results side by side, and which a message is about."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpsim.errors import (
+    DataError,
+    FitWarning,
+    Message,
+    listed,
+    message_of,
+    unknown_name,
+    warn,
+    withheld,
+)
+from gpsim.runs.structure.rows import joint, repeats
+
+
+class UnknownOutputError(DataError, KeyError):
+    """Also a KeyError, as those who use a mapping expect."""
+
+    __str__ = Exception.__str__
+
+
+def check_output(name: object, known: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise UnknownOutputError(*unknown_name("output", name, known).args)
+
+
+def one_needed(outputs: Sequence[str]) -> DataError:
+    return DataError(
+        f"These runs have several outputs ({listed(outputs)}), and this takes one. Choose it, as "
+        f"in runs[{outputs[0]!r}], or fit them all with gpsim.fit_all(runs)."
+    )
+
+
+def output_names(output: object, outputs: Any) -> list[Any]:
+    """The user's `outputs` as a list."""
+    if output is not None:
+        raise DataError("Give output= for one output or outputs= for several, but not both.")
+    one = isinstance(outputs, str) or not isinstance(outputs, Iterable)
+    names = [outputs] if one else list(outputs)
+    if not names:
+        raise DataError("outputs is empty. Name at least one.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise DataError(f"Output {twice[0]!r} is given twice.")
+    return names
+
+
+def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One row a run, from each output's own table; NaN where a run lacks an output.
+
+    Rows are of one run if they agree in the columns that all the tables have and, among such
+    rows, come at the same place.
+    """
+    parts = list(tables.values())
+    shared = [name for name in parts[0] if name not in tables and all(name in p for p in parts)]
+    rows = pd.concat([part[shared] for part in parts], ignore_index=True)
+    source = np.arange(len(parts)).repeat(list(map(len, parts)))
+    alike = joint(*(rows[name] for name in shared))
+    run = joint(alike, rows.groupby([source, alike]).cumcount())
+    results = np.full((run.max() + 1, len(parts)), np.nan)
+    results[run, source] = np.concatenate([part[name] for name, part in tables.items()])
+    results[np.isinf(results)] = np.nan
+    first = rows[~repeats(run)].reset_index(drop=True)
+    return first.join(pd.DataFrame(results, columns=list(tables)))
+
+
+def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str, T]:
+    """The work's result for each output. A warning that several give is issued once."""
+    results, issued = {}, {}
+    for name in outputs:
+        with withheld(FitWarning) as held:
+            try:
+                results[str(name)] = work(name)
+            except DataError as error:
+                error.args = (about([name] if len(outputs) > 1 else [], message_of(error)),)
+                raise
+        issued[str(name)] = {message_of(warning): warning for warning in held}
+    warnings = {text: warning for own in issued.values() for text, warning in own.items()}
+    for text, warning in zip(attributed(issued), warnings.values(), strict=True):
+        warn(text, type(warning), **vars(warning))
+    return results
+
+
+def attributed(texts: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
+    """Each distinct text once. Unless it is about every output, it says about which."""
+    outputs = defaultdict(list)
+    for name, own in texts.items():
+        for text in dict.fromkeys(own):
+            outputs[text].append(name)
+    return tuple(
+        text if len(names) == len(texts) else about(names, text) for text, names in outputs.items()
+    )
+
+
+def about(outputs: Collection[str], text: str) -> Message:
+    """The text, after the names of those outputs unless it has them already."""
+    if all(repr(name) in text for name in outputs):
+        return Message(text)
+    return Message(f"For {listed(outputs)}: ", text)
