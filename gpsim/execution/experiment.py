@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import math
 import re
-import reprlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,13 +18,14 @@ import pandas as pd
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, warn
+from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.executors import as_executor, described, execute
 from gpsim.execution.failures import Failures
-from gpsim.execution.journal import Entry, Journal, site_key
+from gpsim.execution.journal import Journal
+from gpsim.execution.returned import Output, as_output, check_names
 from gpsim.runs import Runs
-from gpsim.runs.columns import LARGEST
 
-type Simulator = Callable[[dict[str, Any], np.random.Generator], float]
+type Simulator = Callable[[dict[str, Any], np.random.Generator], float | Mapping[str, Any]]
 
 MOST_RUNS = 10**7
 _PATIENCE = 10  # The failures in a row at which an outage is first suspected.
@@ -95,9 +94,14 @@ class Experiment:
                 self._journal.close()
 
     @property
-    def outputs(self) -> Array:
-        """Of the latest batch (N,); NaN where a run failed, or has not `ended`."""
-        return np.array([entry and entry.output for entry in self._batch], float)
+    def outputs(self) -> dict[str | None, Array]:
+        """Of the latest batch (N,), by name in order of appearance; a bare number's is None.
+
+        NaN where a run lacks the output, failed, or has not `ended`.
+        """
+        runs = [entry.named if entry else {} for entry in self._batch]
+        names = dict.fromkeys(name for run in runs for name in run)
+        return {name: np.array([run.get(name) for run in runs], float) for name in names}
 
     @property
     def ended(self) -> Array:
@@ -127,7 +131,8 @@ class Experiment:
 
         `batch` must grow from one call to the next, as the number of runs so far does. Without
         `seeds`, every run has its own stream. An output among the `codes` is kept as it is, but
-        counts as a failure towards an outage, and when the journal is resumed.
+        counts as a failure towards an outage, and when the journal is resumed. Of several outputs,
+        all must be codes for that.
         """
         self._batch = [None] * len(table)
         batch, rows = int(batch), table.to_dict("records")
@@ -154,7 +159,7 @@ class Experiment:
     ) -> None:
         """Make the planned runs, and `keep` each with its outcome."""
 
-        def receive(row: int, result: float | str | BaseException) -> None:
+        def receive(row: int, result: Output | str | BaseException) -> None:
             if isinstance(result, BrokenExecutor | CancelledError):  # Not this run's own fault.
                 cause = described(result).rstrip(".")
                 raise DataError(f"{cause}. The executor has stopped. {_RESUME}") from result
@@ -162,6 +167,7 @@ class Experiment:
                 raise result
             result = described(result) if isinstance(result, BaseException) else result
             output, error = (None, result) if isinstance(result, str) else (result, None)
+            check_names(output, plan[row].inputs)
             keep(row, replace(plan[row], output=output, error=error))
 
         tasks = {row: partial(_run, self._simulator, r.inputs, r.seed) for row, r in plan.items()}
@@ -214,8 +220,8 @@ class Experiment:
                     f"{now.error}\nThe simulator has changed since {journal.path} was begun, and "
                     f"fails at {then.inputs}, seed {then.seed}. Mend that, or name another file."
                 )
-            if not _alike(now, then):
-                if not journal.edited and not all(_alike(now, self._again(then)) for _ in range(3)):
+            if not now.repeats(then):
+                if not journal.edited and not all(now.repeats(self._again(then)) for _ in range(3)):
                     finding = "Its runs differ even for one seed, so gpsim cannot tell by them."
                     break
                 raise journal.refusal(
@@ -244,29 +250,17 @@ class Experiment:
         return seeds
 
 
-def _alike(one: Entry, other: Entry) -> bool:
-    if one.output is None or other.output is None:
-        return False
-    return math.isclose(one.output, other.output, rel_tol=1e-9)
-
-
 def _spread(succeeded: list[Entry]) -> list[Entry]:
-    """The runs with the middle, the least and the greatest output."""
-    ranked = sorted(succeeded, key=lambda entry: entry.output or 0)
+    """The runs with the middle, the least and the greatest (first) output."""
+    ranked = sorted(succeeded, key=lambda entry: list(entry.numbers.values()))
     places = dict.fromkeys([len(ranked) // 2, 0, len(ranked) - 1])
     return [ranked[place] for place in places if ranked]
 
 
-def _run(simulator: Simulator, inputs: dict[str, Any], seed: int) -> float | str:
+def _run(simulator: Simulator, inputs: dict[str, Any], seed: int) -> Output | str:
     """The output, or why there is none. Text travels between processes; exceptions may not."""
     try:
-        output = simulator(dict(inputs), np.random.default_rng(seed))
+        returned = simulator(dict(inputs), np.random.default_rng(seed))
     except (Exception, SystemExit) as error:
         return described(error)
-    try:
-        number = np.asarray(output).item() if not np.ma.is_masked(output) else math.nan
-        if abs(number) <= LARGEST:
-            return float(number)
-    except (TypeError, ValueError):
-        pass
-    return f"Returned {reprlib.repr(output)}, which is not one finite number."
+    return as_output(returned, inputs)

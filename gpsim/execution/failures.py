@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gpsim.errors import listed
-from gpsim.execution.journal import Entry
+from gpsim.execution.entry import Entry
 
 _FEW = 3
 

@@ -3,13 +3,14 @@
 import json
 import os
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from gpsim.errors import DataError, warn
+from gpsim.execution.entry import Entry
 from gpsim.execution.identity import Fingerprint, known_by_name, name_of
 
 VERSION = 1
@@ -20,30 +21,6 @@ _OPENING = json.dumps(_FORMAT)[:-1].encode()
 # each journal's, so as to know it again. By the path, the first line and the last fingerprint, it
 # has the digest that the simulator signs its runs with, and those whose runs it has accepted.
 _LEFT_AS: dict[tuple[Path, bytes, Fingerprint], tuple[str | None, set[str | None]]] = {}
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One run. Its `output` is None if it failed, and then `error` says why.
-
-    It has a `fingerprint` if its simulator differed from that of the journal's first line.
-    """
-
-    batch: int
-    inputs: dict[str, Any]
-    seed: int
-    output: float | None
-    error: str | None
-    fingerprint: str | None = None
-
-    @property
-    def cause(self) -> str:
-        """Why it failed, if it did."""
-        return self.error or f"Returned the failure code {self.output:.12g}."
-
-    def worked(self, codes: Collection[float] = ()) -> bool:
-        """Whether it gave a result, and no failure code."""
-        return self.output is not None and self.output not in codes
 
 
 class Journal:
@@ -107,10 +84,10 @@ class Journal:
                 last_batch = max(last_batch, entry.batch)
             if entry.worked(codes) or entry.batch < last_batch:
                 settled[key] = entry
-        return [settled.get(_key(run)) for run in plan]
+        return [settled.get(run.key) for run in plan]
 
     def has_tried(self, run: Entry) -> bool:
-        return _key(run) in self._entries
+        return run.key in self._entries
 
     def record(self, entry: Entry) -> None:
         if header := self._blank:
@@ -211,9 +188,9 @@ class Journal:
         """Take in the runs, and give the numbers of the lines that are damaged."""
         damaged = []
         for number, line in enumerate(lines, 2):
-            if entry := _parsed(line):
-                self._entries.pop(_key(entry), None)
-                self._entries[_key(entry)] = entry
+            if entry := Entry.parsed(line):
+                self._entries.pop(entry.key, None)
+                self._entries[entry.key] = entry
             elif line.rstrip().endswith(b"}") and line.count(b"{") <= line.count(b"}"):
                 damaged.append(number)  # A line that a crash cut short is expected; this is not.
         return damaged
@@ -228,24 +205,3 @@ class Journal:
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.path)) from None
         self._torn = False
-
-
-def site_key(inputs: dict[str, Any]) -> str:
-    """Text that is equal for equal settings, whatever the inputs' order, and for 1 and 1.0."""
-    plain = {n: v + 0.0 if isinstance(v, int | float) else str(v) for n, v in inputs.items()}
-    return json.dumps(plain, sort_keys=True)
-
-
-def _key(run: Entry) -> tuple[str, int]:
-    return site_key(run.inputs), run.seed
-
-
-def _parsed(line: bytes) -> Entry | None:
-    try:
-        entry = Entry(**json.loads(line))
-    except (ValueError, TypeError):
-        return None
-    result = (entry.error, str) if entry.output is None else (entry.output, int | float)
-    kinds = [(entry.batch, int), (entry.inputs, dict), (entry.seed, int), result]
-    kinds += [] if entry.fingerprint is None else [(entry.fingerprint, str)]
-    return entry if all(isinstance(value, kind) for value, kind in kinds) else None

@@ -1,7 +1,7 @@
 """A user's simulator, run over a design."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import count
@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed
-from gpsim.errors import DataError, listed
+from gpsim.errors import DataError, FitWarning, listed, warn, withheld
+from gpsim.execution.entry import site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment, Simulator
-from gpsim.execution.journal import site_key
 from gpsim.runs import Runs
 from gpsim.runs.frames import Points, unused_name
-from gpsim.runs.runs import with_failed
+from gpsim.runs.runs import changed, with_failed
 from gpsim.runs.space import Space
 from gpsim.simulators import Problem
 from gpsim.simulators.plans import planned
@@ -50,7 +50,9 @@ def simulate(
     Parameters
     ----------
     simulator
-        Called as `simulator(inputs, rng)`, with a dict and a NumPy Generator; returns a number.
+        Called as `simulator(inputs, rng)`, with a dict and a NumPy Generator. It returns a number,
+        or a dict or Series of them for several outputs. True and False count as 1 and 0. A value
+        that is absent or no finite number costs the run only that output.
     design
         The settings, as a table, mapping or array.
     replications
@@ -69,7 +71,7 @@ def simulate(
     common_random_numbers
         Give the r-th run of every site the same stream, and pair them by a column "seed".
     output
-        The output's name: by default y, or that of `extend`.
+        The output's name: by default y, or that of `extend`. Of a dict, the one key to keep.
     progress
         Whether to show a bar, on a terminal or in a notebook.
 
@@ -83,6 +85,7 @@ def simulate(
     DataError
         If the design asks for no runs or too many, or does not match `extend`; if the journal is in
         use or belongs to another experiment; or if the executor breaks, or runs only fail.
+        Also if a dict has a result under an input's name, or never the output that is asked for.
     OSError
         If a run cannot be added to the journal.
 
@@ -92,6 +95,11 @@ def simulate(
     ...     return rng.exponential(1 / inputs["rate"], 100).mean()
     >>> gpsim.simulate(service, {"rate": [1, 2, 4]}, replications=5, rng=0, output="time")
     15 runs of 'time' at 3 sites (5 each); inputs 'rate'
+    >>> def both(inputs, rng):
+    ...     times = rng.exponential(1 / inputs["rate"], 100)
+    ...     return {"time": times.mean(), "late": times.max() > 3}
+    >>> gpsim.simulate(both, {"rate": [1, 2, 4]}, replications=5, rng=0)
+    15 runs of 'time', 'late' at 3 sites (5 each); inputs 'rate'
     """
     if extend is not None and not isinstance(extend, Runs):
         raise DataError(f"extend must be the gpsim.Runs so far; got {type(extend).__name__}.")
@@ -99,39 +107,81 @@ def simulate(
     names = list(extend.inputs) if extend else names
     table = _one_row_a_run(*planned(design, replications, names, MOST_RUNS))
     inputs = list(table)
-    output = output or (extend.output if extend else unused_name("y", inputs))
-    if output in inputs:
-        raise DataError(f"output={output!r} is also the name of an input. Choose another.")
-    if extend and (set(inputs) != set(extend.inputs) or output != extend.output):
-        raise DataError(
-            f"The runs to extend have inputs {listed(extend.inputs)} and output "
-            f"{extend.output!r}; the new ones would have {listed(inputs)} and {output!r}."
-        )
+    _check_names(inputs, output, extend)
     experiment = Experiment(simulator, inputs, rng, executor, journal, progress)
     batch = int(extend.count.sum()) if extend else 0
+    wanted = [output] if output else extend.outputs if extend else ()
     seeds = None
 
     def gathered() -> Runs | None:
-        finished = np.isfinite(experiment.outputs)
-        if not finished.any():
-            return None
-        label = None if seeds is None else unused_name("seed", [*inputs, output])
-        frame = table.copy()
-        frame[output] = experiment.outputs
-        if label:
-            frame[label] = seeds
-        runs = Runs.from_frame(frame[finished], inputs=inputs, output=output, replication=label)
-        if failures := experiment.failures:
-            runs = with_failed(runs, failures.settings)
-            runs = replace(runs, notes=(*runs.notes, failures.report()))
+        runs = _runs_of(experiment, table, seeds, wanted)
+        if runs is None or set(wanted).isdisjoint(runs.outputs):
+            return runs or extend
+        runs = runs[output] if output else runs
         return extend.extend(runs) if extend else runs
 
-    with experiment.underway(lambda: gathered() or extend):
+    def rescued() -> Runs | None:
+        with withheld(FitWarning):  # One that is raised as an error would hide what stopped us.
+            return gathered()
+
+    with experiment.underway(rescued):
         seeds = _common_seeds(experiment, table, extend, batch) if common_random_numbers else None
         experiment.run(table, batch=batch, seeds=seeds)
-        if not np.isfinite(experiment.outputs).any():
+        if not experiment.outputs:
             raise DataError(f"Every run failed: {experiment.failures.causes()}")
+        if wanted and set(wanted).isdisjoint(returned := _results(experiment, inputs, wanted)):
+            raise DataError(
+                f"No run gave a number for {listed(wanted)}; the simulator returned "
+                f"{listed(returned)}."
+            )
     return cast(Runs, gathered())
+
+
+def _check_names(inputs: list[str], output: str | None, extend: Runs | None) -> None:
+    if not isinstance(output, str | None):
+        raise DataError(f"output must be one name; got {output!r}. Leave it out to keep them all.")
+    if output in inputs:
+        raise DataError(f"output={output!r} is also the name of an input. Choose another.")
+    if extend and (set(inputs) != set(extend.inputs) or (output and extend.outputs != (output,))):
+        raise DataError(
+            f"The runs to extend have inputs {listed(extend.inputs)} and output "
+            f"{listed(extend.outputs)}; the new ones would have {listed(inputs)} and "
+            f"{listed([output] if output else extend.outputs)}."
+        )
+
+
+def _results(experiment: Experiment, inputs: list[str], wanted: Sequence[str]) -> dict[str, Array]:
+    """The outputs that any run has. Bare numbers count only where no run returned a dict."""
+    outputs = experiment.outputs
+    if list(outputs) == [None]:
+        return {wanted[0] if len(wanted) == 1 else unused_name("y", inputs): outputs[None]}
+    return {n: values for n, values in outputs.items() if n is not None and any(values == values)}
+
+
+def _runs_of(
+    experiment: Experiment, table: pd.DataFrame, seeds: list[int] | None, wanted: Sequence[str]
+) -> Runs | None:
+    """The runs of the batch that have ended, with notes on what they lack."""
+    inputs = list(table)
+    if not (results := _results(experiment, inputs, wanted)):
+        return None
+    frame = table.join(pd.DataFrame(results))
+    label = None if seeds is None else unused_name("seed", [*frame, *wanted])
+    if label:
+        frame[label] = seeds
+    finished = frame[list(results)].notna().any(axis=1)
+    runs = Runs.from_frame(frame[finished], inputs=inputs, outputs=list(results), replication=label)
+    notes, outputs = [], experiment.outputs
+    if empty := [name for name in outputs if name is not None and name not in results]:
+        notes.append(f"Left out {listed(empty)}, for which no run gave a finite number.")
+    if None in outputs and len(outputs) > 1:
+        bare = np.isfinite(outputs[None]).sum()
+        notes.append(f"{bare:,} runs count as failed, as they returned a number and others a dict.")
+    for note in notes:
+        warn(note)
+    notes += filter(None, [experiment.failures.report()])
+    runs = with_failed(runs, table[experiment.ended & ~finished])
+    return changed(runs, lambda part: replace(part, notes=(*part.notes, *notes)))
 
 
 def _one_row_a_run(design: pd.DataFrame, counts: Array) -> pd.DataFrame:

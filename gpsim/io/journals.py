@@ -5,7 +5,8 @@ import re
 import pandas as pd
 
 from gpsim.errors import DataError, listed
-from gpsim.execution.journal import VERSION, site_key
+from gpsim.execution.entry import site_key
+from gpsim.execution.journal import VERSION
 from gpsim.io.records import Record, as_cells, lines_of
 from gpsim.io.roles import Roles
 from gpsim.runs.columns import rows
