@@ -4,7 +4,7 @@ import itertools
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pandas as pd
 
@@ -75,7 +75,7 @@ def shape_note(shape: Mapping[str, str]) -> str:
 
 
 def _loaded(model: Path) -> Fit:
-    fit = gpsim.load(model)
+    fit = cast(Fit, gpsim.load(model))
     for warning in fit.warnings:
         terminal.warning(warning)
     return fit

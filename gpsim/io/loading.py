@@ -1,22 +1,28 @@
-"""A fit from the file that `Fit.save` wrote."""
+"""A fit, or those of several outputs, from a saved file."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from os import PathLike
 from typing import Any
 
+import xarray as xr
+
 import gpsim
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError
+from gpsim.errors import DataError, message_of
 from gpsim.io.migrations import migrated
-from gpsim.models import container, storage
+from gpsim.models import bundle, container, storage
 from gpsim.models.fit import Fit
+from gpsim.models.fits import Fits, with_runs
 from gpsim.models.model import Model, as_fit
+from gpsim.runs.outputs import about
+
+type Function = Callable[[Array], Any]
 
 
-def load(path: str | PathLike[str], **functions: Callable[[Array], Any]) -> Fit:
-    """Read a fit that `Fit.save` wrote. It predicts exactly as it did, and no code is run.
+def load(path: str | PathLike[str], **functions: Function | Mapping[str, Function]) -> Fit | Fits:
+    """Read what `Fit.save` or `Fits.save` wrote. It predicts exactly as it did, and no code is run.
 
     Parameters
     ----------
@@ -26,10 +32,12 @@ def load(path: str | PathLike[str], **functions: Callable[[Array], Any]) -> Fit:
     **functions
         A file holds no code, so a setting that was a function is given again by name:
         `trend=`, `detrend=` or `noise=`. It is checked against the values it had at the sites.
+        Where it differs among several outputs, give a mapping from output to function.
 
     Returns
     -------
-    Fit
+    Fit or Fits
+        Whichever was saved.
 
     Raises
     ------
@@ -46,9 +54,26 @@ def load(path: str | PathLike[str], **functions: Callable[[Array], Any]) -> Fit:
     """
     dataset = container.read(path)
     records = {name: json.loads(dataset.attrs[name]) for name in container.RECORDS}
-    dataset = migrated(dataset, records)
-    kind = _model_class(records["model"], path)
-    return as_fit(*storage.restore(kind, dataset, records, functions))
+
+    def restored(dataset: xr.Dataset, records: dict[str, Any], given: Mapping[str, Any]) -> Fit:
+        dataset = migrated(dataset, records)
+        kind = _model_class(records["model"], path)
+        return as_fit(*storage.restore(kind, dataset, records, given))
+
+    if not bundle.holds_several(records):
+        return restored(dataset, records, functions)
+    needed = {setting for model in records["model"].values() for setting in model["functions"]}
+    storage.refuse_others(functions, needed)
+
+    def fit_of(output: str, dataset: xr.Dataset, records: dict[str, Any]) -> Fit:
+        own = {setting: functions.get(setting) for setting in records["model"]["functions"]}
+        given = {key: f.get(output) if isinstance(f, Mapping) else f for key, f in own.items()}
+        try:
+            return restored(dataset, records, given)
+        except DataError as error:
+            raise DataError(about([output], message_of(error))) from None
+
+    return with_runs(*bundle.restore(dataset, records, fit_of))
 
 
 def _model_class(record: dict[str, Any], path: object) -> type[Model]:

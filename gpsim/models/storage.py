@@ -4,7 +4,7 @@ It knows no model. Settings and estimates are dataclasses, and are stored field 
 """
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, asdict, fields, is_dataclass
 from inspect import get_annotations
 from os import PathLike
@@ -24,12 +24,23 @@ from gpsim.runs.space import Space
 ESTIMATE, _FUNCTION = "estimate_", "function_"
 
 type Texts = tuple[str, ...]
+type Variables = dict[str, tuple[Sequence[str], Array]]
 
 
 def save(metamodel: Metamodel, notes: Texts, warnings: Texts, path: str | PathLike[str]) -> None:
+    write(*stored(metamodel, notes, warnings), path)
+
+
+def write(records: Mapping[str, Any], variables: Variables, path: str | PathLike[str]) -> None:
+    texts = {name: json.dumps(record, default=_plain) for name, record in records.items()}
+    container.write(xr.Dataset(variables, attrs=texts), path)
+
+
+def stored(metamodel: Metamodel, notes: Texts, warnings: Texts) -> tuple[dict[str, Any], Variables]:
+    """A fit's records and variables."""
     model, runs = metamodel.model, metamodel.runs
     _estimates_class(type(metamodel))  # Or the file could not be read.
-    run_record, variables = _stored_runs(runs)
+    run_record, variables = stored_runs(runs)
     model_record = _stored_model(model)
     if lost := model_record["omitted_priors"]:
         notes += (
@@ -41,16 +52,14 @@ def save(metamodel: Metamodel, notes: Texts, warnings: Texts, path: str | PathLi
         arrays[_FUNCTION + name] = _at_sites(getattr(model, name), runs)
     variables |= {name: (_axes(name, array, model), array) for name, array in arrays.items()}
     remarks = {"notes": _stored_texts(notes), "warnings": _stored_texts(warnings)}
-    records = zip(container.RECORDS, (model_record, run_record, remarks), strict=True)
-    texts = {name: json.dumps(record, default=_plain) for name, record in records}
-    container.write(xr.Dataset(variables, attrs=texts), path)
+    return dict(zip(container.RECORDS, (model_record, run_record, remarks), strict=True)), variables
 
 
 def restore(
     kind: Any, dataset: xr.Dataset, records: Mapping[str, Any], functions: Mapping[str, Any]
 ) -> tuple[Metamodel, Texts, Texts]:
     """What `save` was given, for a model of that class. `records` are the parsed JSON."""
-    runs = _loaded_runs(records["runs"], dataset)
+    runs = loaded_runs(records["runs"], dataset)
     _check_functions(records["model"]["functions"], functions, dataset, runs)
     model = kind(**_with_tuples(records["model"]["settings"]), **functions)
     arrays = {str(name): variable.to_numpy() for name, variable in dataset.items()}
@@ -148,7 +157,7 @@ def _stored_model(model: Any) -> dict[str, Any]:
     }
 
 
-def _stored_runs(runs: Runs) -> tuple[dict[str, Any], dict[str, Any]]:
+def stored_runs(runs: Runs) -> tuple[dict[str, Any], Variables]:
     record: dict[str, Any] = {
         "inputs": [asdict(each) for each in Space.of(runs).inputs],
         "output": runs.output,
@@ -156,18 +165,18 @@ def _stored_runs(runs: Runs) -> tuple[dict[str, Any], dict[str, Any]]:
         "notes": runs.notes,
         "failed": runs.failed,
     }
-    variables: dict[str, Any] = {"sites": (("site", "input"), runs.settings)}
-    variables |= {name: ("site", getattr(runs, name)) for name in ("mean", "variance", "count")}
+    variables: Variables = {"sites": (("site", "input"), runs.settings)}
+    variables |= {name: (["site"], getattr(runs, name)) for name in ("mean", "variance", "count")}
     if runs.results is not None:
-        variables["result"] = ("run", runs.results)
+        variables["result"] = (["run"], runs.results)
     if runs.streams is not None:
         labels, position = np.unique(runs.streams, return_inverse=True)
         described = {"name": runs.replication, "labels": labels, "dtype": labels.dtype.str}
-        record["replication"], variables["replication"] = described, ("run", position)
+        record["replication"], variables["replication"] = described, (["run"], position)
     return record, variables
 
 
-def _loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
+def loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
     inputs = tuple(Input(**_with_tuples(each)) for each in record["inputs"])
     mean, variance, count = (dataset[name].to_numpy() for name in ("mean", "variance", "count"))
     values = dataset["result"].to_numpy() if "result" in dataset else None
@@ -180,13 +189,17 @@ def _loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
     return Runs(inputs, sites, output, mean, variance, count, values, streams, name, notes, failed)
 
 
-def _check_functions(
-    needed: Mapping[str, str], given: Mapping[str, Any], dataset: xr.Dataset, runs: Runs
-) -> None:
-    if extra := given.keys() - needed.keys():
+def refuse_others(functions: Iterable[str], needed: Iterable[str]) -> None:
+    if extra := set(functions) - set(needed):
         raise DataError(
             f"The saved model has no function for {listed(sorted(extra))}. Leave it out."
         )
+
+
+def _check_functions(
+    needed: Mapping[str, str], given: Mapping[str, Any], dataset: xr.Dataset, runs: Runs
+) -> None:
+    refuse_others(given, needed)
     for name, called in needed.items():
         if not callable(given.get(name)):
             raise DataError(
