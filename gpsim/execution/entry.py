@@ -27,10 +27,10 @@ class Entry:
     def parsed(cls, line: str | bytes) -> Self | None:
         """The run in a journal's line, or None if it holds none."""
         try:
-            record = {"batch": 0} | json.loads(line)
-        except (ValueError, TypeError, RecursionError):
+            record = json.loads(line)
+            entry = cls(*(record.get(field.name) for field in fields(cls)))
+        except (ValueError, AttributeError, RecursionError):
             return None
-        entry = cls(*(record.get(field.name) for field in fields(cls)))
         kinds: list[tuple[Any, Any]] = [(value, int | float) for value in entry.numbers.values()]
         kinds = kinds or [(entry.error, str), (entry.output, type(None))]
         kinds += [(entry.batch, int), (entry.inputs, dict), (entry.seed, int)]

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from itertools import count
 from os import PathLike
 from typing import cast
@@ -19,7 +18,7 @@ from gpsim.execution.entry import site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment, Simulator
 from gpsim.runs import Runs
 from gpsim.runs.frames import Points, unused_name
-from gpsim.runs.runs import changed, with_failed
+from gpsim.runs.runs import with_failed, with_notes
 from gpsim.runs.space import Space
 from gpsim.simulators import Problem
 from gpsim.simulators.plans import planned
@@ -181,7 +180,7 @@ def _runs_of(
         warn(note)
     notes += filter(None, [experiment.failures.report()])
     runs = with_failed(runs, table[experiment.ended & ~finished])
-    return changed(runs, lambda part: replace(part, notes=(*part.notes, *notes)))
+    return with_notes(runs, notes)
 
 
 def _one_row_a_run(design: pd.DataFrame, counts: Array) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, Message, Option, listed, warn
+from gpsim.errors import DataError, listed, warn
 from gpsim.io import plausibility
 from gpsim.io.layouts import Layout
 from gpsim.io.numbers import are_missing, are_numbers, are_text
@@ -21,8 +21,6 @@ from gpsim.runs.structure.clocks import Clock, as_time
 from gpsim.runs.structure.names import is_clock
 from gpsim.runs.structure.rows import Rows
 from gpsim.runs.structure.seeds import offer_pairing, pairs_runs
-from gpsim.runs.structure.selection import runs_among
-from gpsim.runs.structure.steps import Step
 
 
 def without_codes(table: Table, layout: Layout, codes: Sequence[float | str]) -> Table:
@@ -66,18 +64,18 @@ def rows_of(
 
 
 def runs_of(
-    table: Table, layout: Layout, found: Rows, replication: str | None, step: Step, drop: bool
-) -> Runs:
-    """The runs among the rows that `rows_of` found. With `drop`, less those with no result."""
-    if layout.summary and step == "mean":
-        problem = "The variance of a time average is not in a summary. Choose another "
-        raise DataError(Message(problem, Option("step"), "."))
-    found = runs_among(found, step, drop)
+    table: Table, layout: Layout, found: Rows, replication: str | None, used: list[str], drop: bool
+) -> tuple[Runs, pd.DataFrame | None]:
+    """The runs, from rows that are one each. With `drop`, less those with no result.
+
+    Unless they are a summary, they come with a table that identifies each, for `side_by_side`.
+    """
     table = table.keeping(table.cells.index.isin(found.frame.index))
     for name in layout.results:
         if are_text(table.text(name)).any():
             table.numbers(name)  # Raises, and cites the rows.
     x, results = found.frame[layout.inputs], found.frame[found.output].rename(layout.output)
+    labels = None
     if layout.summary:
         runs = _from_summary(table, layout, x, results, drop)
     elif len(layout.results) > 1:
@@ -85,7 +83,8 @@ def runs_of(
         for i, name in enumerate([] if drop else layout.results):
             own = results[column == i]
             require_finite(name, own.to_numpy(), own.index, DROP_MISSING)
-        runs = _from_single(x, results, column.rename(replication) if replication else None, drop)
+        labels = column.rename(replication) if replication else None
+        runs = _from_single(x, results, labels, drop)
     else:
         replication = replication or _own_pairing(table, found)
         labels = _labels(table.text(replication)) if replication else None
@@ -93,8 +92,15 @@ def runs_of(
     for name in layout.inputs:
         plausibility.check_input(x[name])
     plausibility.check_codes(results)
-    _note_ignored(table, [*layout.columns, *found.run, *filter(None, [replication, found.time])])
-    return replace(runs, notes=tuple(dict.fromkeys([*table.notes, *runs.notes])))
+    _note_ignored(table, [*layout.columns, *used, *filter(None, [replication])])
+    runs = replace(runs, notes=tuple(dict.fromkeys([*table.notes, *runs.notes])))
+    if layout.summary:
+        return runs, None
+    identified = found.identified.drop(columns=found.output)
+    if labels is not None:
+        identified[runs.replication] = labels
+    identified[runs.output] = results
+    return runs, identified
 
 
 def _own_pairing(table: Table, found: Rows) -> str | None:

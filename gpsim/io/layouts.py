@@ -93,6 +93,13 @@ def layout_of(
     return Layout(inputs, output, results, summary)
 
 
+def columns_about(table: Table, output: str) -> list[str]:
+    """An output's own column or its replications' columns, and those of its statistics."""
+    subject = (statistic(output) or ("", ""))[1] or words(output)
+    own = table.matches(output) or [name for name in table.names if series(name) == subject]
+    return own + [name for name in table.names if (statistic(name) or ("", None))[1] == subject]
+
+
 def _output(
     table: Table, output: str | None, inputs: list[str] | None, free: list[str]
 ) -> tuple[str, list[str]]:

@@ -2,20 +2,19 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from numbers import Real
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
-from gpsim.errors import DataError, check_count, listed
-from gpsim.io import building, long_form
-from gpsim.io.layouts import SPREADS, Layout, layout_of
+from gpsim.errors import DataError, check_count
+from gpsim.io.layouts import SPREADS
 from gpsim.io.numbers import as_labels
 from gpsim.io.opening import Opener, Source
-from gpsim.io.table import Table
+from gpsim.io.request import Request
 from gpsim.runs import Runs
+from gpsim.runs.outputs import output_names
 from gpsim.runs.structure.steps import Step, check_step
 
 
@@ -24,6 +23,7 @@ def read_runs(
     *,
     inputs: Sequence[str] | None = None,
     output: str | Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
     replication: str | None = None,
     drop_missing: bool = False,
     variance: str | None = None,
@@ -54,6 +54,9 @@ def read_runs(
         Column names, needed unless the file makes them certain. For a column a replication,
         `output` is their common name ("wait" for wait_1, wait_2, ...) or a list of them. Where one
         column names the statistic and another holds its value, `output` is a statistic.
+    outputs
+        Several outputs, in place of `output`, each named as one would be there. A run that lacks
+        one keeps the others, and a warning counts such runs. A journal gives all by default.
     replication
         The column that pairs runs under common random numbers. With a column a replication,
         any name says that each column used the same random numbers throughout.
@@ -106,6 +109,12 @@ def read_runs(
     array([6., 9.])
     >>> gpsim.read_runs(steps, inputs=["rate"], output="sick", step="mean").mean
     array([3., 5.])
+
+    With several outputs:
+
+    >>> steps["well"] = 10 - steps["sick"]
+    >>> gpsim.read_runs(steps, inputs=["rate"], outputs=["sick", "well"])["well"].mean
+    array([4., 1.])
     """
     names = None if inputs is None else _names("inputs", inputs)
     results = [] if output is None else _names("output", output)
@@ -124,26 +133,20 @@ def read_runs(
     if select:
         _names("select", select)
 
-    chosen = results if len(results) > 1 else next(iter(results), None)
-    single = None if isinstance(chosen, list) else chosen
-    wanted = [*(names or []), *results, *labels]
-    table = Opener(wanted, single, sheet, decimal, encoding).open(path)
-    runs = [] if run is None else [table.find(name) for name in _names("run", run)]
-    clock = None if time is None else table.find(*_names("time", [time]))
-    table = long_form.with_parameters(table, names or [], runs)
-    table = long_form.selected(table, select or {})
-    table, column = (
-        (table, None) if len(results) > 1 else long_form.with_statistic(table, single, names or [])
-    )
-    aside = [*runs, *filter(None, [clock])]
-    layout = layout_of(table, names, column or chosen, replication, summary, aside)
-    layout = replace(layout, output=single) if column and single else layout
-    _check_roles(table, layout, labels, aside)
-    if codes:
-        table = building.without_codes(table, layout, codes)
-    rows = building.rows_of(table, layout, replication, runs, clock)
-    drop = drop_missing or bool(codes) or bool(table.roles and table.roles.gaps_are_failures)
-    return building.runs_of(table, layout, rows, replication, step, drop)
+    runs = [] if run is None else _names("run", run)
+    clock = None if time is None else _names("time", [time])[0]
+    request = Request(names, replication, summary, runs, clock, step, select or {}, codes)
+    several = None if outputs is None else output_names(output, _names("outputs", outputs))
+    named = several or results
+    single = named[0] if len(named) == 1 else None
+    table = Opener([*(names or []), *named, *labels], single, sheet, decimal, encoding).open(path)
+    journal = table.roles if table.roles and table.roles.is_journal else None
+    drop = drop_missing or bool(codes) or bool(journal)
+    if journal and not named:
+        several = journal.outputs
+    if several:
+        return request.several(table, several, drop)
+    return request.one(table, results, drop)
 
 
 def read_table(
@@ -189,16 +192,3 @@ def _codes(missing: object) -> list[float | str]:
     if not all(isinstance(code, str | Real) for code in given):
         raise DataError(f"missing takes a number or text, or a list of them; got {missing!r}.")
     return given
-
-
-def _check_roles(table: Table, layout: Layout, labels: list[str], aside: list[str]) -> None:
-    if not layout.inputs:
-        raise DataError("The experiment varied nothing. A model needs runs at several settings.")
-    if labels and layout.summary:
-        raise DataError("A summary table has no single runs, so leave replication out.")
-    named = layout.columns + (labels if len(layout.results) == 1 else [])
-    also = {match for name in [*labels, *layout.results] for match in table.matches(name)}
-    found = pd.Index([table.find(name) for name in named] + [n for n in aside if n not in also])
-    if found.has_duplicates:
-        twice = listed(found[found.duplicated()])
-        raise DataError(f"Column {twice} is given twice. Each column can have one role.")

@@ -13,17 +13,16 @@ from gpsim.io.sources import check_shape
 type Record = dict[str, Any]
 
 
-def lines_of(text: str) -> Iterator[tuple[int, Record | None]]:
-    """Each line's number and its object, or None if it is not one. Blank lines are passed over."""
-    for number, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
-        if line.strip():
-            record = _parsed(line)
-            yield number, record if isinstance(record, dict) else None
+def numbered_lines(text: str) -> list[tuple[int, str]]:
+    """Each line that is not blank, after its number."""
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
 
 
 def table_of(text: str) -> pd.DataFrame:
-    whole = _parsed(text)
-    records = dict(enumerate(whole, 1) if isinstance(whole, list) else lines_of(text))
+    whole = parsed(text)
+    lines = ((number, parsed(line)) for number, line in numbered_lines(text))
+    records = dict(enumerate(whole, 1) if isinstance(whole, list) else lines)
     if isinstance(whole, dict):
         raise DataError(
             "The file is JSON, but one object. Write an object for each run: a line each, or all "
@@ -54,7 +53,7 @@ def _fields(record: Record, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, 
             yield (*path, key), "" if value is None else str(value)
 
 
-def _parsed(text: str) -> Any:
+def parsed(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

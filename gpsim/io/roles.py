@@ -9,4 +9,4 @@ class Roles(NamedTuple):
     inputs: list[str]
     outputs: list[str]
     seed: str | None
-    gaps_are_failures: bool = False  # Then a run with no result is dropped unasked.
+    is_journal: bool = False  # Then all outputs are read, and failed runs dropped, unasked.

@@ -17,7 +17,7 @@ from gpsim.errors import (
     warn,
     withheld,
 )
-from gpsim.runs.structure.rows import joint, repeats
+from gpsim.runs.structure.rows import joint, repeats, varies_within
 
 
 class UnknownOutputError(DataError, KeyError):
@@ -51,18 +51,21 @@ def output_names(output: object, outputs: Any) -> list[Any]:
     return names
 
 
-def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     """One row a run, from each output's own table; NaN where a run lacks an output.
 
     Rows are of one run if they agree in the columns that all the tables have and, among such
-    rows, come at the same place.
+    rows, come at the same place. None if the outputs have unequal numbers of such rows.
     """
     parts = list(tables.values())
     shared = [name for name in parts[0] if name not in tables and all(name in p for p in parts)]
     rows = pd.concat([part[shared] for part in parts], ignore_index=True)
     source = np.arange(len(parts)).repeat(list(map(len, parts)))
     alike = joint(*(rows[name] for name in shared))
-    run = joint(alike, rows.groupby([source, alike]).cumcount())
+    groups = rows.groupby([source, alike])
+    if varies_within(alike, groups[shared[0]].transform("size").to_numpy()):
+        return None
+    run = joint(alike, groups.cumcount())
     results = np.full((run.max() + 1, len(parts)), np.nan)
     results[run, source] = np.concatenate([part[name] for name, part in tables.items()])
     results[np.isinf(results)] = np.nan
@@ -71,16 +74,23 @@ def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str, T]:
-    """The work's result for each output. A warning that several give is issued once."""
-    results, issued = {}, {}
+    """The work's result for each output. A warning or an error that several give comes once.
+
+    An error has those outputs as its attribute `outputs`.
+    """
+    results, issued, errors = {}, {}, {}
     for name in outputs:
         with withheld(FitWarning) as held:
             try:
                 results[str(name)] = work(name)
             except DataError as error:
-                error.args = (about([name] if len(outputs) > 1 else [], message_of(error)),)
-                raise
+                errors[str(name)] = error
         issued[str(name)] = {message_of(warning): warning for warning in held}
+    for first in errors.values():
+        alike = [name for name, error in errors.items() if str(error) == str(first)]
+        first.args = (about(alike if len(alike) < len(outputs) else [], message_of(first)),)
+        vars(first)["outputs"] = alike
+        raise first
     warnings = {text: warning for own in issued.values() for text, warning in own.items()}
     for text, warning in zip(attributed(issued), warnings.values(), strict=True):
         warn(text, type(warning), **vars(warning))

@@ -518,8 +518,8 @@ class JointRuns(Runs):
     def to_frame(self) -> pd.DataFrame:
         if self._table is None:
             raise DataError(
-                "These runs came from a summary or from separate fits, so it is not known which "
-                f"results are of one run. Take one output, as in runs[{self.outputs[0]!r}]."
+                "It is not known which results are of one run, as with a summary, separate fits or "
+                f"unlabelled rows. Take one output, as in runs[{self.outputs[0]!r}]."
             )
         frame = self._outline.to_frame()
         results = self._table[frame.pop(self._outline.output).to_numpy(int)]
@@ -541,7 +541,8 @@ def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | Non
     log = [
         each.name for each in first._inputs if all(each in p._inputs for p in others) and each.log
     ]
-    if tables is None:
+    table = None if tables is None else side_by_side(tables)
+    if table is None:
         counts = [part.sites.assign(**{row: part.count}) for part in parts.values()]
         sites = stacked(first._inputs, row, counts[0], pd.concat(counts[1:]))
         sites = sites.sort_values(row).drop_duplicates(inputs, keep="last")
@@ -551,7 +552,6 @@ def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | Non
         )
         return JointRuns(outline, parts, None)
     label = first.replication if all(p.replication == first.replication for p in others) else None
-    table = side_by_side(tables)
     lost = table[list(parts)].isna().all(axis=1)
     kept = table[~lost].sort_values(list(parts)).assign(**{row: np.arange((~lost).sum())})
     with withheld(FitWarning):  # The parts have given them.
@@ -575,6 +575,10 @@ def changed(runs: Runs, change: Callable[[Runs], Runs]) -> Runs:
         return change(runs)
     parts = {name: change(part) for name, part in runs._parts.items()}
     return JointRuns(change(runs._outline), parts, runs._table)
+
+
+def with_notes(runs: Runs, notes: Sequence[str]) -> Runs:
+    return changed(runs, lambda part: replace(part, notes=(*part.notes, *notes)))
 
 
 def with_failed(runs: Runs, table: pd.DataFrame) -> Runs:

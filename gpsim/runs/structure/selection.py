@@ -8,6 +8,7 @@ from gpsim.errors import DataError, Message, message_of
 from gpsim.runs.columns import numbers
 from gpsim.runs.frames import check_roles
 from gpsim.runs.structure.labels import check_labels
+from gpsim.runs.structure.names import is_clock
 from gpsim.runs.structure.pooling import check_one_statistic, check_pooled
 from gpsim.runs.structure.rows import Rows
 from gpsim.runs.structure.seeds import offer_pairing, without_copies
@@ -41,7 +42,7 @@ def runs_in_frame(
 ) -> Rows:
     """The same for a user's DataFrame, whose index may hold the steps or the agents.
 
-    If there are several `outputs`, `output` is one of them.
+    If there are several `outputs`, `output` is one of them. The others can only give the time.
     """
     check_step(step)
     named = [*inputs, *(outputs or [output]), *(name for name in [replication] if name is not None)]
@@ -53,13 +54,15 @@ def runs_in_frame(
     labels = [run] if isinstance(run, str) else list(run or [])
     extra = [name for name in (*labels, time) if name not in (None, replication)]
     check_roles(frame, [*named, *extra])
-    frame = frame.loc[:, ~frame.columns.duplicated()]
+    plain = frame.shape[1] == len(named) and not labels and step is None
+    unused = [name for name in outputs if name != output and not is_clock(name)]
+    frame = frame.loc[:, ~frame.columns.duplicated()].drop(columns=unused)
     for other, column in frame.items():  # Cells may be lists or bytes, say.
         if other not in named and column.dtype.kind in "OS" and column.dtype != "str":
             frame[other] = column.astype(object).map(str, na_action="ignore")
     frame[output] = numbers(str(output), frame[output])
     rows = Rows(frame, inputs, output, replication, labels, time)
-    if len(frame) == 0 or (frame.shape[1] == len(named) and not labels and step is None):
+    if len(frame) == 0 or plain:
         return rows
     try:
         rows = runs_among(rows, step, drop_missing)

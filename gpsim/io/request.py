@@ -1,0 +1,118 @@
+"""The steps from an opened table to the runs of one output, or of several."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from gpsim.errors import DataError, Message, Option, listed, warn
+from gpsim.io import building, long_form
+from gpsim.io.layouts import SPREADS, Layout, columns_about, layout_of
+from gpsim.io.table import Table
+from gpsim.runs import Runs
+from gpsim.runs.outputs import for_each
+from gpsim.runs.runs import combined, with_notes
+from gpsim.runs.structure.names import is_clock
+from gpsim.runs.structure.selection import runs_among
+from gpsim.runs.structure.steps import Step
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read_runs` that hold for every output, already checked."""
+
+    inputs: list[str] | None
+    replication: str | None
+    summary: Mapping[str, str | int]
+    run: list[str]
+    time: str | None
+    step: Step
+    select: Mapping[str, object]
+    codes: Sequence[float | str]
+
+    def one(self, table: Table, results: list[str], drop: bool) -> Runs:
+        """`results` has the output's name, its replications' columns, or nothing."""
+        return self._read(table, results, [], drop, drop)[0]
+
+    def several(self, table: Table, outputs: list[str], drop: bool) -> Runs:
+        """A missing result is always dropped. A run that lacks the step is only with `drop`."""
+
+        def read(output: str) -> tuple[Runs, pd.DataFrame | None]:
+            others = [column for name in outputs for column in columns_about(table, name)]
+            return self._read(deepcopy(table), [output], others, drop, True)
+
+        each = for_each(outputs, read)
+        parts = {runs.output: runs for runs, _ in each.values()}
+        if len({runs.inputs for runs in parts.values()}) > 1:
+            unclear = "The file suggests other inputs for one output than for another. Name them "
+            raise DataError(Message(unclear, "with ", Option("inputs"), "."))
+        if len(outputs) > 1 and (spread := self.summary.keys() & SPREADS):
+            warn(f"{self.summary[min(spread)]!r} was taken as the spread of every output.")
+        tables = {runs.output: rows for runs, rows in each.values() if rows is not None}
+        runs = combined(parts, tables if len(tables) == len(parts) else None)
+        total = runs.count.sum()
+        notes = [
+            f"Only {part.count.sum():,} of the {total:,} runs have {name!r}."
+            for name, part in parts.items()
+            if part.count.sum() + len(part.failed) < total  # Those that failed have been told of.
+        ]
+        for note in notes:
+            warn(note)
+        return with_notes(runs, notes)
+
+    def _read(
+        self, table: Table, results: list[str], others: list[str], drop_short: bool, drop: bool
+    ) -> tuple[Runs, pd.DataFrame | None]:
+        """As `runs_of` gives them. `others` are the columns of all the outputs, if several."""
+        runs = [table.find(name) for name in self.run]
+        clock = None if self.time is None else table.find(self.time)
+        table = long_form.with_parameters(table, self.inputs or [], runs)
+        table = long_form.selected(table, self.select)
+        aside = [*runs, *filter(None, [clock])]
+        if others and columns_about(table, results[0]):
+            table, clocks = self._without(table, results[0], others)
+            aside += [name for name in clocks if name not in aside]
+        table, layout = self._layout(table, results, aside)
+        if self.codes:
+            table = building.without_codes(table, layout, self.codes)
+        rows = building.rows_of(table, layout, self.replication, runs, clock)
+        if layout.summary and self.step == "mean":
+            problem = "The variance of a time average is not in a summary. Choose another "
+            raise DataError(Message(problem, Option("step"), "."))
+        rows = runs_among(rows, self.step, drop_short)
+        return building.runs_of(table, layout, rows, self.replication, [*aside, *others], drop)
+
+    def _without(self, table: Table, output: str, others: list[str]) -> tuple[Table, list[str]]:
+        """The table without the other outputs, but for those that may give the time; and those."""
+        roles = [*(self.inputs or []), *self.run, self.time, self.replication]
+        named = [name for name in [*roles, *self.summary.values()] if isinstance(name, str)]
+        kept = [match for name in named for match in table.matches(name)]
+        kept += columns_about(table, output) + (table.roles.inputs if table.roles else [])
+        spare = [name for name in dict.fromkeys(others) if name not in kept]
+        cells = table.cells.drop(columns=[name for name in spare if not is_clock(name)])
+        return replace(table, cells=cells), list(filter(is_clock, spare))
+
+    def _layout(self, table: Table, results: list[str], aside: list[str]) -> tuple[Table, Layout]:
+        """The roles, and of a long table only the rows of the output."""
+        single, column = results[0] if len(results) == 1 else None, None
+        if len(results) < 2:
+            table, column = long_form.with_statistic(table, single, self.inputs or [])
+        chosen = column or single or results or None
+        layout = layout_of(table, self.inputs, chosen, self.replication, self.summary, aside)
+        layout = replace(layout, output=single) if column and single else layout
+        _check_roles(table, layout, [] if self.replication is None else [self.replication], aside)
+        return table, layout
+
+
+def _check_roles(table: Table, layout: Layout, labels: list[str], aside: list[str]) -> None:
+    if not layout.inputs:
+        raise DataError("The experiment varied nothing. A model needs runs at several settings.")
+    if labels and layout.summary:
+        raise DataError("A summary table has no single runs, so leave replication out.")
+    named = layout.columns + (labels if len(layout.results) == 1 else [])
+    also = {match for name in [*labels, *layout.results] for match in table.matches(name)}
+    found = pd.Index([table.find(name) for name in named] + [n for n in aside if n not in also])
+    if found.has_duplicates:
+        twice = listed(found[found.duplicated()])
+        raise DataError(f"Column {twice} is given twice. Each column can have one role.")
