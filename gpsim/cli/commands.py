@@ -148,7 +148,7 @@ def fit(
     inputs
         A column that was varied. Repeat it for each. Not needed where the file says which.
     outputs
-        A column to model. Repeat it for several, and each gets a folder.
+        A column to model. Repeat it for several: each gets a folder, and one report leads to them.
     out
         The folder for the results.
     model
@@ -183,6 +183,7 @@ def predict(
     model: Path,
     /,
     *,
+    outputs: Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
     at: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None,
     points: Path | None = None,
     of: Literal["mean", "run"] = "mean",
@@ -198,7 +199,9 @@ def predict(
     Parameters
     ----------
     model
-        A model.nc from `gpsim fit`.
+        The folder that `gpsim fit` wrote, or a model.nc.
+    outputs
+        An output to predict. Repeat it for several. By default, all.
     at
         An input's value. Repeat it for each input; several values give every combination.
     points
@@ -219,7 +222,8 @@ def predict(
     from gpsim.cli import queries
 
     shape = _shape(increasing, decreasing)
-    queries.predict(model, at, points, asdict(written), of, shape, prob, simultaneous, seed)
+    reading = asdict(written)
+    queries.predict(model, outputs or [], at, points, reading, of, shape, prob, simultaneous, seed)
 
 
 @app.command(sort_key=2)
@@ -228,6 +232,7 @@ def suggest(
     /,
     *,
     budget: int,
+    output: Annotated[str | None, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
     goal: Literal["accuracy", "minimize", "maximize", "contour"] = "accuracy",
     level: float | None = None,
     bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None,
@@ -240,9 +245,11 @@ def suggest(
     Parameters
     ----------
     model
-        A model.nc from `gpsim fit`.
+        The folder that `gpsim fit` wrote, or a model.nc.
     budget
         The number of further runs.
+    output
+        The output that the runs are for, if there are several.
     goal
         An accurate response everywhere, its lowest or highest point, or where it crosses a level.
     level
@@ -260,7 +267,7 @@ def suggest(
     from gpsim.cli import queries
 
     options = {"goal": goal, "level": level, "keep_relations": keep_relations}
-    queries.suggest(model, budget, bounds, noisy=noisy or None, rng=seed, **options)
+    queries.suggest(model, output, budget, bounds, noisy=noisy or None, rng=seed, **options)
 
 
 def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:

@@ -4,20 +4,33 @@ import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import gpsim
+from gpsim.analysis.verdict import Verdict, verdict
 from gpsim.cli import terminal
-from gpsim.cli.folder import FILES, check_free, folder_names, left_over, results_in
+from gpsim.cli.folder import (
+    FILES,
+    MODEL,
+    PREDICTIONS,
+    REPORT,
+    check_free,
+    folder_names,
+    left_over,
+    results_in,
+)
 from gpsim.cli.queries import shape_note
 from gpsim.cli.spreadsheet import as_csv, with_estimates
-from gpsim.errors import DataError, check_count, check_prob, message_of, unknown_name
+from gpsim.errors import DataError, check_count, check_prob, listed, message_of, unknown_name
 from gpsim.io.opening import files_of
 from gpsim.models.fit import Fit
+from gpsim.models.fits import fit_each, with_runs
 from gpsim.runs import Runs
 from gpsim.runs.log_scale import log_inputs, on_log_scale
+from gpsim.runs.outputs import attributed
+from gpsim.runs.runs import changed
 from gpsim.runs.space import Space
 
 _MODELS = {
@@ -31,7 +44,7 @@ _MODELS = {
 
 @dataclass(frozen=True)
 class Job:
-    """The flags of one call, the failures that it has reported and the folders it has written."""
+    """The flags of one call, and by output what it has saved, reported on and failed at."""
 
     files: Sequence[Path]
     reading: Mapping[str, Any]  # For `read_runs`.
@@ -41,8 +54,9 @@ class Job:
     shape: Mapping[str, str]
     prob: float
     seed: int
-    failures: list[Exception] = field(default_factory=list)
-    written: list[Path] = field(default_factory=list)
+    saved: dict[str, Fit] = field(default_factory=dict)
+    verdicts: dict[str, tuple[Fit, Verdict]] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
 
     def run(self, outputs: Sequence[str], out: Path) -> bool:
         """Whether all went well. Every output is read first, so that a slip shows at once."""
@@ -52,73 +66,91 @@ class Job:
             raise DataError(
                 f"--family is for --model bayesian; got --model {self.model}. Leave one out."
             )
-        names, ready = list(dict.fromkeys(outputs)), []
-        several = len(names) > 1
-        folders = [out / name for name in folder_names(names)] if several else [out]
-        for name, folder in zip_longest(names, folders):  # No name leaves it to the file.
-            with self._survived():
-                ready.append((self._read(name, folder), folder))
-        for runs, folder in ready:
-            with self._survived(f"{runs.output}: " if several else ""):
-                self._write(self._fit(runs), folder)
-        if self.written:
-            self._tidy(out)
+        names = list(dict.fromkeys(outputs))
+        runs = self._prepared(self._read(names))
+        names = names if len(names) > 1 else list(runs.outputs)  # No name leaves it to the file.
+        several, sources = len(names) > 1, files_of(self.files, [])
+        below = [out / name for name in folder_names(names)] if several else [out]
+        folders = dict(zip(names, below, strict=True))
+        check_free(out, sources, (MODEL, REPORT) if several else FILES)
+        for name in runs.outputs:
+            with self._survived(name, several):
+                check_free(folders[name], sources)
+        terminal.say(f"Read {runs.headline}.")
+        terminal.note(*runs.notes)
+        for name, fit in self._fit(runs).items():
+            with self._survived(name, several):
+                if isinstance(fit, Exception):
+                    raise fit
+                self._write(fit, folders[name], f"../{REPORT}" if several else None)
+        if self.saved:
+            if several:
+                self._write_all(runs, folders, out)
+            for folder in left_over(out, [out, *map(folders.__getitem__, self.saved)], sources):
+                terminal.warning(f"{folder} holds the results of an earlier fit, not of this one.")
         return not self.failures
 
-    def _tidy(self, out: Path) -> None:
-        """Let no earlier results pass for this fit's. Those in `out` itself are replaced."""
-        sources = files_of(self.files, [])
-        for folder in left_over(out, self.written, sources):
-            if folder == out:
-                for path in results_in(out, sources):
-                    path.unlink()
-                    terminal.note(f"Removed {path}, which was an earlier fit's.")
-            else:
-                terminal.warning(f"{folder} holds the results of an earlier fit, not of this one.")
-
     @contextmanager
-    def _survived(self, about: str = "") -> Iterator[None]:
+    def _survived(self, output: str, several: bool) -> Iterator[None]:
         """Report a failure, and go on to the next output."""
         try:
             yield
         except Exception as error:
             if not isinstance(error, DataError | OSError):
                 traceback.print_exc()  # Our fault, not the user's.
-            terminal.fail(error, about)
-            self.failures.append(error)
+            self.failures[output] = terminal.fail(error, f"{output}: " if several else "")
 
-    def _read(self, output: str | None, folder: Path) -> Runs:
-        runs = gpsim.read_runs(self.files, output=output, **self.reading)
-        runs = on_log_scale(runs, Space.of(runs).log | log_inputs(runs, self.log))
+    def _read(self, names: list[str]) -> Runs:
+        """The runs of all the outputs that can be read."""
+        if len(names) < 2:
+            return gpsim.read_runs(self.files, output=next(iter(names), None), **self.reading)
+        while True:
+            try:
+                return gpsim.read_runs(self.files, outputs=names, **self.reading)
+            except DataError as error:
+                unread = getattr(error, "outputs", names)
+                if not (names := [name for name in names if name not in unread]):
+                    raise
+                self.failures.update(dict.fromkeys(unread, terminal.fail(error)))
+
+    def _prepared(self, runs: Runs) -> Runs:
+        """The runs with their log inputs, if they suit the shape."""
         ordered = [each.name for each in Space.of(runs).inputs if each.kind != "categorical"]
         for name, direction in self.shape.items():
             if name not in ordered:
                 raise unknown_name(f"numeric input for --{direction} called", name, ordered)
-        check_free(folder, files_of(self.files, []))
-        terminal.say(f"Read {runs.headline}.")
-        terminal.note(*runs.notes)
-        return runs
+        log = log_inputs(runs, self.log)
+        return changed(runs, lambda part: on_log_scale(part, Space.of(part).log | log))
 
-    def _fit(self, runs: Runs) -> Fit:
+    def _fit(self, runs: Runs) -> dict[str, Fit | Exception]:
+        parts = {name: runs[name] for name in runs.outputs if name not in self.failures}
+        if not parts:
+            return {}
         settings = {} if self.family == "auto" else {"family": self.family}
-        with terminal.working(f"Fitting {runs.output!r}"):
-            fit = getattr(gpsim, _MODELS[self.model])(**settings).fit(runs, rng=self.seed)
-        terminal.note(*fit.notes)
-        return fit
+        model = getattr(gpsim, _MODELS[self.model])(**settings)
+        with terminal.working(f"Fitting {listed(parts)}"):
+            outcomes = fit_each(list(parts.values()), repeat(model), self.seed)
+        notes = {
+            name: [note for note in fit.notes if note not in fit.runs.notes]
+            for name, fit in outcomes.items()
+            if isinstance(fit, Fit)
+        }
+        terminal.note(*attributed(notes))
+        return outcomes
 
-    def _write(self, fit: Fit, folder: Path) -> None:
-        from gpsim.analysis.verdict import verdict
+    def _write(self, fit: Fit, folder: Path, index: str | None) -> None:
         from gpsim.report.page import render
         from gpsim.report.predictions import Response
 
+        output = fit.runs.output
         model, predictions, report = (folder / name for name in FILES)
         folder.mkdir(parents=True, exist_ok=True)
         fit.save(model)
-        self.written.append(folder)
+        self.saved[output] = fit
         for stale in (predictions, report):  # They describe the model that was just replaced.
             stale.unlink(missing_ok=True)
         refusal = None
-        with terminal.working(f"Reporting on {fit.runs.output!r}"):
+        with terminal.working(f"Reporting on {output!r}"):
             try:
                 response = Response.of(fit, self.shape, self.prob, self.seed)
             except DataError as error:
@@ -127,12 +159,33 @@ class Job:
                 fit = replace(fit, warnings=(*fit.warnings, refusal))
                 response = Response.of(fit, None, self.prob, self.seed)
             if response.shape:
-                replace(fit, notes=(*fit.notes, shape_note(response.shape))).save(model)
+                self.saved[output] = replace(fit, notes=(*fit.notes, shape_note(response.shape)))
+                self.saved[output].save(model)
             table = as_csv(with_estimates(response.x, response.intervals))
             predictions.write_text(table, encoding="utf-8")
             judged = verdict(fit)
-            report.write_text(render(response, judged, self.seed), encoding="utf-8")
-        print(terminal.printable(f"{fit.runs.output}: {judged.headline}."))
-        print(*(f"  {path}" for path in (model, predictions, report)), sep="\n", flush=True)
+            report.write_text(render(response, judged, self.seed, index), encoding="utf-8")
+        self.verdicts[output] = fit, judged
+        _tell(f"{output}: {judged.headline}.", model, predictions, report)
         if refusal:
             raise DataError(refusal)
+
+    def _write_all(self, runs: Runs, folders: Mapping[str, Path], out: Path) -> None:
+        """The model of all the outputs, and the report that leads to each."""
+        from gpsim.report.index import Reported, render_index
+
+        if (stale := out / PREDICTIONS) in results_in(out, files_of(self.files, [])):
+            stale.unlink()
+            terminal.note(f"Removed {stale}, which was an earlier fit's.")
+        with_runs(self.saved, runs).save(out / MODEL)
+        reported = {
+            name: Reported(fit, judged, f"{folders[name].name}/{REPORT}")
+            for name, (fit, judged) in self.verdicts.items()
+        }
+        page = render_index(runs, list(folders), reported, self.failures)
+        (out / REPORT).write_text(page, encoding="utf-8")
+        _tell("All outputs:", out / MODEL, out / REPORT)
+
+
+def _tell(headline: str, *paths: Path) -> None:
+    print(terminal.printable(headline), *(f"  {path}" for path in paths), sep="\n", flush=True)

@@ -7,18 +7,19 @@ from pathlib import Path
 from gpsim.errors import DataError
 from gpsim.models import container
 
-FILES = ("model.nc", "predictions.csv", "report.html")
+FILES = MODEL, PREDICTIONS, REPORT = "model.nc", "predictions.csv", "report.html"
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # No folder's name on Windows.
 _REPORT = re.compile(rb"<title>[^<]*: gpsim report</title>")
+_INDEX = re.compile(rb'<main id="index">')
 _PREDICTIONS = re.compile(rb",estimate_*,sd_*,lower_*,upper_*\r?\n")
 
 
-def check_free(folder: Path, sources: Collection[Path]) -> None:
+def check_free(folder: Path, sources: Collection[Path], names: Sequence[str] = FILES) -> None:
     """Refuse a folder in which the results would replace anything but an earlier fit's."""
     if not next(path for path in (folder, *folder.parents) if path.exists()).is_dir():
         raise DataError(f"--out must be a folder, but there is a file in the way of {folder}.")
     ours = results_in(folder, sources)
-    for path in (folder / name for name in FILES):
+    for path in (folder / name for name in names):
         if path not in ours and path.exists() and (path.stat().st_size or not path.is_file()):
             raise DataError(
                 f"The results would overwrite {path}, which is not an earlier fit's result. "
@@ -31,8 +32,9 @@ def results_in(folder: Path, sources: Collection[Path]) -> list[Path]:
     model, predictions, report = (folder / name for name in FILES)
     found = [report] if _opens_with(report, _REPORT) else []
     found += [model] if _is_model(model) else []
-    # Anyone's table may have such columns, so it counts only beside one of the others.
-    found += [predictions] if found and _opens_with(predictions, _PREDICTIONS) else []
+    # Anyone's table may have such columns, so it counts only beside the results for one output.
+    if found and not _opens_with(report, _INDEX) and _opens_with(predictions, _PREDICTIONS):
+        found.append(predictions)
     return [path for path in found if not any(map(path.samefile, sources))]
 
 

@@ -4,22 +4,26 @@ import itertools
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import pandas as pd
 
 import gpsim
 from gpsim.cli import terminal
+from gpsim.cli.saved import load_fit, load_fits
 from gpsim.cli.spreadsheet import as_csv, unguarded, with_estimates
-from gpsim.errors import DataError, Message, Option, listed, unknown_name
+from gpsim.errors import DataError, Message, Option, listed, unknown_name, warn
 from gpsim.io.reading import read_table
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
+from gpsim.runs.frames import unused_name
+from gpsim.runs.outputs import for_each
 from gpsim.runs.ranges import Log
 
 
 def predict(
     model: Path,
+    outputs: list[str],
     at: list[str] | None,
     points: Path | None,
     reading: Mapping[str, Any],
@@ -33,29 +37,29 @@ def predict(
         raise DataError("Give the settings either as --at NAME=VALUE or as --points FILE.")
     if shape and of == "run":
         raise DataError("A shape describes the mean, not single runs: leave it or --of run out.")
-    fit = _loaded(model)
-    x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
-    varied = itertools.compress(fit.runs.inputs, fit.metamodel.space.varied)
-    if missing := [name for name in varied if name not in x]:
-        raise DataError(
-            f"There is no value for {listed(missing)}. Each input that was varied needs an "
-            "--at NAME=VALUE, or a column in the --points file."
-        )
-    for note in fit.notes:
-        if Message(note).options.get("shape", shape) != shape:
-            terminal.warning(note)
-    x = fit.metamodel.space.frame(fit.metamodel.space.settings(x, extrapolate=True))
-    if shape:
+    fits = load_fits(model, outputs)
+
+    def table(output: str) -> pd.DataFrame:
+        fit = fits[output]
+        x = _settings(fit, at, points, reading)
+        for note in fit.notes:
+            if Message(note).options.get("shape", shape) != shape:
+                warn(note)
+        if not shape:
+            return with_estimates(x, fit.predict(x, prob=prob, of=of, simultaneous=simultaneous))
         from gpsim.report.predictions import predictions
 
-        found = predictions(fit, x, shape, prob, seed, simultaneous=simultaneous)
-    else:
-        found = fit.predict(x, prob=prob, of=of, simultaneous=simultaneous)
-    sys.stdout.write(as_csv(with_estimates(x, found)))
+        return with_estimates(x, predictions(fit, x, shape, prob, seed, simultaneous=simultaneous))
+
+    tables = for_each(fits, table)
+    found = pd.concat(tables, names=[unused_name("output", fits.runs.inputs)])
+    sys.stdout.write(as_csv(found.reset_index(0, drop=len(fits) == 1).reset_index(drop=True)))
 
 
-def suggest(model: Path, budget: int, bounds: list[str] | None, **options: Any) -> None:
-    fit = _loaded(model)
+def suggest(
+    model: Path, output: str | None, budget: int, bounds: list[str] | None, **options: Any
+) -> None:
+    fit = load_fit(model, output)
     region = {
         each.name: _bound(each, texts)
         for each, texts in _assignments(fit, "--bounds", bounds or []).items()
@@ -74,11 +78,19 @@ def shape_note(shape: Mapping[str, str]) -> str:
     )
 
 
-def _loaded(model: Path) -> Fit:
-    fit = cast(Fit, gpsim.load(model))
-    for warning in fit.warnings:
-        terminal.warning(warning)
-    return fit
+def _settings(
+    fit: Fit, at: list[str] | None, points: Path | None, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The settings of --at or --points, with a column for every input."""
+    space = fit.metamodel.space
+    x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
+    varied = itertools.compress(fit.runs.inputs, space.varied)
+    if missing := [name for name in varied if name not in x]:
+        raise DataError(
+            f"There is no value for {listed(missing)}. Each input that was varied needs an "
+            "--at NAME=VALUE, or a column in the --points file."
+        )
+    return space.frame(space.settings(x, extrapolate=True))
 
 
 def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]]:

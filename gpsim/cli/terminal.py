@@ -32,11 +32,13 @@ def note(*messages: str) -> None:
         say(with_flags(message), "Note: ", "bold")
 
 
-def fail(error: Exception, about: str = "") -> None:
+def fail(error: Exception, about: str = "") -> str:
+    """Show an error, and return what it says."""
     message: str = message_of(error)
     if isinstance(error, OSError) and error.filename:
         message = f"{error.strerror}: {error.filename}"
     say(about + with_flags(message), "Error: ", "bold red")
+    return with_flags(message)
 
 
 def warning(message: str) -> None:

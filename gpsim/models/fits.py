@@ -1,6 +1,6 @@
 """A fit for each of several outputs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -177,7 +177,7 @@ def fit_all(
 
     Each fit is the one that `model.fit(runs[output], rng=rng)` gives for the same whole-number
     seed. An output that cannot be fitted, as when too few sites have it, is left out with a
-    warning. Every warning names its output, and has it as the attribute `output`.
+    warning. Each warning says which of several outputs it concerns, also as its attribute `output`.
 
     Parameters
     ----------
@@ -211,27 +211,38 @@ def fit_all(
     check_runs(runs, several=True)
     if not isinstance(executor, Executor | None):
         raise DataError(f"executor must be a concurrent.futures.Executor; got {executor!r}.")
-    models, parts = _models(model, runs.outputs), [runs[name] for name in runs.outputs]
+    parts = [runs[name] for name in runs.outputs]
+    outcomes = fit_each(parts, _models(model, runs.outputs), seeded(rng)[1], executor)
+    fits = {name: each for name, each in outcomes.items() if isinstance(each, Fit)}
+    errors = {name: each for name, each in outcomes.items() if isinstance(each, Exception)}
+    for error in errors.values():
+        if not isinstance(error, DataError):
+            raise error
+    if not fits:
+        raise DataError(attributed({name: [message_of(each)] for name, each in errors.items()})[0])
+    for name, error in errors.items():
+        left_out = f"{name!r} is left out, as it cannot be fitted. "
+        warn(Message(left_out, message_of(error)), output=name)
+    return with_runs(fits, runs)
+
+
+def fit_each(
+    parts: Sequence[Runs], models: Iterable[Model], seed: int, executor: Executor | None = None
+) -> dict[str, Fit | Exception]:
+    """Each output's fit, or what stopped it. Warnings are issued in the order of the outputs."""
     workers = min(len(parts), config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    seed = seeded(rng)[1]
     with ExitStack() as stack:
         if executor is None and workers > 1:
             executor = ThreadPoolExecutor(workers)
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)  # Ctrl-C is prompt.
-        outcomes = list((executor.map if executor else map)(_fitted, models, parts, repeat(seed)))
-    fits, refusals = {}, {}
-    for name, (outcome, warnings) in zip(runs.outputs, outcomes, strict=True):
+        done = list((executor.map if executor else map)(_fitted, models, parts, repeat(seed)))
+    outcomes = {}
+    for part, (outcome, warnings) in zip(parts, done, strict=True):
+        outcomes[part.output] = outcome
         for each in warnings:
-            warn(about([name], message_of(each)), type(each), **vars(each), output=name)
-        if isinstance(outcome, DataError):
-            refusals[name] = [message_of(outcome)]
-        else:
-            fits[name] = outcome
-    if not fits:
-        raise DataError(attributed(refusals)[0])
-    for name, (reason,) in refusals.items():
-        warn(Message(f"{name!r} is left out, as it cannot be fitted. ", reason), output=name)
-    return with_runs(fits, runs)
+            text = about([part.output] if len(parts) > 1 else [], message_of(each))
+            warn(text, type(each), **vars(each), output=part.output)
+    return outcomes
 
 
 def with_runs(fits: Mapping[str, Fit], runs: Runs) -> Fits:
@@ -261,10 +272,10 @@ def _default() -> Model:
     return BayesianKriging()
 
 
-def _fitted(model: Model, runs: Runs, seed: int) -> tuple[Fit | DataError, list[FitWarning]]:
-    """The fit or its refusal, and the warnings, which the caller's thread is to issue."""
+def _fitted(model: Model, runs: Runs, seed: int) -> tuple[Fit | Exception, list[FitWarning]]:
+    """The fit or its error, and the warnings, which the caller's thread is to issue."""
     with withheld(FitWarning) as warnings:
         try:
             return model.fit(runs, rng=seed), warnings
-        except DataError as error:
+        except Exception as error:
             return error, warnings

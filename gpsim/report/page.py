@@ -82,20 +82,16 @@ def write_report(
     Path(path).write_text(page, encoding="utf-8")
 
 
-def render(response: Response, judged: Verdict, seed: int) -> str:
+def render(response: Response, judged: Verdict, seed: int, index: str | None = None) -> str:
+    """The page. It links to any `index` of several outputs."""
     fit = response.fit
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("gpsim.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"amount": _formatter(fit), "setting": described}
     with page_style():
         several = len(response.slices.varied) > 1
         effects = _attempt(lambda: _effects(fit, seed)) if several else None
-        return environment.get_template("page.html").render(
+        return filled(
+            "page.html",
+            {"amount": _formatter(fit), "setting": described},
+            index=index,
             fit=fit,
             runs=fit.runs,
             varied=list(response.slices.varied),
@@ -109,8 +105,20 @@ def render(response: Response, judged: Verdict, seed: int) -> str:
             posterior=_posterior(fit),
             variogram=embedded(plots.variogram(fit)) if hasattr(fit, "variogram") else None,
             seed=seed,
-            version=version("gpsim"),
         )
+
+
+def filled(template: str, filters: Mapping[str, Any] | None = None, **values: Any) -> str:
+    """A template of this package with these values, whose text is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gpsim.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= filters or {}
+    return environment.get_template(template).render(version=version("gpsim"), **values)
 
 
 def _attempt(section: Callable[[], Section]) -> Section:

@@ -18,8 +18,9 @@ def test_earlier_results_are_replaced_or_named(command):
     pd.read_csv("runs.csv").assign(bad="text").to_csv("runs.csv", index=False)
     assert command(FIT).status == 0
     Path("results/notes.txt").touch()
-    assert command(f"{FIT} -y bad").err.count("Removed") == 3
-    assert {path.name for path in Path("results").iterdir()} == {"notes.txt", "wait"}
+    assert command(f"{FIT} -y bad").err.count("Removed") == 1
+    left = {path.name for path in Path("results").iterdir()}
+    assert left == {"notes.txt", "wait", "model.nc", "report.html"}
     assert f"{Path('results/wait')} holds the results of an earlier fit" in command(FIT).err
     assert command(FIT).status == 0
     Path("results/predictions.csv").write_text("mine")

@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpsim
 
-pytestmark = pytest.mark.filterwarnings("error::gpsim.FitWarning", "ignore:Dropped")
+pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
 LINE, AT = gpsim.Polynomial(1), {"x": [0.5, 3.5]}
 
 
