@@ -113,10 +113,9 @@ def simulate(
     seeds = None
 
     def gathered() -> Runs | None:
-        runs = _runs_of(experiment, table, seeds, wanted)
+        runs = _runs_of(experiment, table, seeds, wanted, only=output)
         if runs is None or set(wanted).isdisjoint(runs.outputs):
             return runs or extend
-        runs = runs[output] if output else runs
         return extend.extend(runs) if extend else runs
 
     def rescued() -> Runs | None:
@@ -158,9 +157,16 @@ def _results(experiment: Experiment, inputs: list[str], wanted: Sequence[str]) -
 
 
 def _runs_of(
-    experiment: Experiment, table: pd.DataFrame, seeds: list[int] | None, wanted: Sequence[str]
+    experiment: Experiment,
+    table: pd.DataFrame,
+    seeds: list[int] | None,
+    wanted: Sequence[str],
+    only: str | None,
 ) -> Runs | None:
-    """The runs of the batch that have ended, with notes on what they lack."""
+    """The runs of the batch that have ended, with notes on what they lack.
+
+    They have `only` that output, if the simulator returned it.
+    """
     inputs = list(table)
     if not (results := _results(experiment, inputs, wanted)):
         return None
@@ -169,9 +175,11 @@ def _runs_of(
     if label:
         frame[label] = seeds
     finished = frame[list(results)].notna().any(axis=1)
-    runs = Runs.from_frame(frame[finished], inputs=inputs, outputs=list(results), replication=label)
+    kept = [name for name in results if name == only] or list(results)
+    frame = frame.drop(columns=[name for name in results if name not in kept])
+    runs = Runs.from_frame(frame[finished], inputs=inputs, outputs=kept, replication=label)
     notes, outputs = [], experiment.outputs
-    if empty := [name for name in outputs if name is not None and name not in results]:
+    if empty := [name for name in outputs if name not in (None, *results) and not only]:
         notes.append(f"Left out {listed(empty)}, for which no run gave a finite number.")
     if None in outputs and len(outputs) > 1:
         bare = np.isfinite(outputs[None]).sum()
