@@ -21,8 +21,7 @@ def files(command):
 @pytest.mark.usefixtures("files")
 def test_the_flags_for_rows_reach_the_reader(command, monkeypatch):
     fitted = []
-    monkeypatch.setattr("gpsim.cli.fitting.Job._fit", lambda job, runs: fitted.append(runs))
-    monkeypatch.setattr("gpsim.cli.fitting.Job._write", lambda *_: None)
+    monkeypatch.setattr("gpsim.cli.fitting.Job._fit", lambda _, runs: fitted.append(runs) or {})
     result = command(f"{FIT} --run Lauf --time Zeit --step 1 --select desk=A --missing -1")
     assert result.status == 0, result.err
     assert "by --step 1" in result.err
