@@ -37,6 +37,7 @@ nav:
   - Running experiments:
       - design.md
       - running.md
+      - outputs.md
       - sensitivity.md
       - simpy-example.md
   - Evidence:

@@ -5,6 +5,7 @@ from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.verdict import Verdict as Verdict
 from .analysis.verdict import verdict as verdict
 from .design.allocation import allocate as allocate
+from .design.answer import best as best
 from .design.improvement import expected_improvement as expected_improvement
 from .design.optimization import maximize as maximize
 from .design.optimization import minimize as minimize
@@ -21,6 +22,8 @@ from .io.reading import read_runs as read_runs
 from .models.bayesian.model import BayesianKriging as BayesianKriging
 from .models.bayesian.model import fit as fit
 from .models.fit import Fit as Fit
+from .models.fits import Fits as Fits
+from .models.fits import fit_all as fit_all
 from .models.kriging import Kriging as Kriging
 from .models.metamodel import Metamodel as Metamodel
 from .models.model import Model as Model

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 import gpsim
 from gpsim.core.numerics.threads import one_blas_thread
-from gpsim.design.suggestion import quiet_fit
+from gpsim.design.planning import quiet_fit
 from gpsim.errors import warn
 from gpsim.models.bayesian import laplace
 

@@ -91,6 +91,20 @@ class Axis:
         """The same values on the log scale."""
         return replace(self, input=replace(self.input, log=True), shift=shift)
 
+    def part(self, low: float, high: float) -> "Axis":
+        """The values between these shares of the axis, and on a finite one the next on each side."""
+        if self.input.levels or self.size == 1:
+            return self
+        low, high = self.extent.at(np.array([low, high])).clip(self.low, self.high)
+        if self.values is not None:
+            first, last = np.searchsorted(self.values, [low, high])
+            return self.among(self.input, self.values[max(first - 1, 0) : last + 1])
+        if self.step:
+            low -= (low - self.low) % self.step
+            high += (self.low - high) % self.step
+            low, high = self.nearest(np.array([low, high]))
+        return replace(self, low=low, high=high)
+
     def fill(self, uniform: Array) -> Array:
         """Values spread over the axis as the numbers are over [0, 1]."""
         if math.isinf(self.size):

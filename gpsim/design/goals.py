@@ -26,16 +26,16 @@ class Choice:
     Attributes
     ----------
     settings : (n, inputs)
-    imse
-        With those settings as its candidates, before any further runs.
-    gains : (imse, planned, runs) → (n,)
+    gains : (planned, runs) → (n,)
         What so many more `runs` would gain at each candidate, given the runs (n,) that are
-        already `planned` and the `imse` after those.
+        already `planned`.
+    imse
+        With those settings as its candidates, if the goal is to lower it.
     """
 
     settings: Array
-    imse: IMSE
-    gains: Callable[[IMSE, Array, int], Array]
+    gains: Callable[[Array, int], Array]
+    imse: IMSE | None = None
 
 
 def accuracy(metamodel: Metamodel, region: Region, rng: np.random.Generator) -> Choice:
@@ -44,7 +44,7 @@ def accuracy(metamodel: Metamodel, region: Region, rng: np.random.Generator) -> 
     settings = distinct(np.vstack([sites, region.spread(_count(region), rng, margin=0.03)]))
     points = metamodel.space.points
     imse = IMSE.of(metamodel, points(settings), points(region.spread(2 * _count(region), rng)))
-    return Choice(settings, imse, lambda imse, planned, runs: imse.gains(runs))
+    return Choice(settings, lambda planned, runs: imse.after(planned).gains(runs), imse)
 
 
 def optimum(
@@ -73,16 +73,19 @@ def optimum(
     if variance != "classic":
         inflation = np.sqrt(resampled_variance(metamodel, settings, variance, DRAWS, rng)) / sd
 
-    def gains(imse: IMSE, planned: Array, runs: int) -> Array:
+    start = pointwise(metamodel, metamodel.space.points(settings), noisy)
+
+    def gains(planned: Array, runs: int) -> Array:
+        imse = start.after(planned)
         if noisy:
             # Once the leader is beyond doubt, runs are better spent on narrowing its interval.
-            shift, leader = _shift(imse, runs), mean.argmin()
-            return knowledge_gradient(mean, shift) + 0.01 * shift[:, leader] ** 2 / sd[leader]
+            step, leader = shift(imse, runs), mean.argmin()
+            return knowledge_gradient(mean, step) + 0.01 * step[:, leader] ** 2 / sd[leader]
         # Planned runs are believed to come out as predicted.
         gap = mean[planned > 0].min(initial=best) - mean
         return improvement(gap, inflation * np.linalg.norm(imse.target, axis=0))
 
-    return Choice(settings, _pointwise(metamodel, settings, noisy), gains)
+    return Choice(settings, gains)
 
 
 def contour(
@@ -111,16 +114,17 @@ def contour(
     ]
     settings = distinct(np.vstack([pool[drawn], *others]))
     mean, sd = _moments(metamodel, pool[drawn])
-    start, count = _pointwise(metamodel, settings, noisy), len(drawn)
+    start, count = pointwise(metamodel, metamodel.space.points(settings), noisy), len(drawn)
     variance = (start.target[:, :count] ** 2).sum(axis=0).clip(min=_TINY)
     score, weight = ((mean - level) / sd).clip(-30, 30), 1 / chance[drawn].clip(min=1e-3)
 
-    def gains(imse: IMSE, planned: Array, runs: int) -> Array:
+    def gains(planned: Array, runs: int) -> Array:
+        imse = start.after(planned)
         explained = 1 - (imse.target[:, :count] ** 2).sum(axis=0) / variance
-        more = _shift(imse, runs)[:, :count] ** 2 / variance
+        more = shift(imse, runs)[:, :count] ** 2 / variance
         return (side_variance(score, explained) - side_variance(score, explained + more)) @ weight
 
-    return Choice(settings, start, gains)
+    return Choice(settings, gains)
 
 
 def _count(region: Region) -> int:
@@ -139,15 +143,14 @@ def _sites(metamodel: Metamodel, region: Region, score: Callable[[Array], Array]
     return sites[np.argsort(-score(sites), kind="stable")[:_MOST_SITES]] if len(sites) else sites
 
 
-def _pointwise(metamodel: Metamodel, settings: Array, noisy: bool) -> IMSE:
-    """An IMSE whose target has a column for the response at each of the settings."""
-    points = metamodel.space.points(settings)
+def pointwise(metamodel: Metamodel, points: Array, noisy: bool) -> IMSE:
+    """An IMSE whose target has a column for the response at each of the points."""
     root = square_root(metamodel.covariance(points, points))
     noise = np.maximum(noisy * metamodel.noise(points), 1e-10 * np.vecdot(root, root).max())
     return IMSE(root / np.sqrt(noise).clip(min=_TINY)[:, None], root.T)
 
 
-def _shift(imse: IMSE, runs: int) -> Array:
+def shift(imse: IMSE, runs: int) -> Array:
     """The `shift` of `gpsim.design.criteria`, for that many runs."""
     spread = np.sqrt(np.vecdot(imse.loading, imse.loading) + 1 / runs)
     return imse.loading @ imse.target / spread[:, None]

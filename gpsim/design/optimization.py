@@ -1,31 +1,37 @@
 """The search for a simulator's best setting."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from gpsim.core.numerics.seeds import Seed, seeded
-from gpsim.design.allocation import noise_aware
 from gpsim.design.failure_codes import checked_codes
+from gpsim.design.formulation import Constraints, Formulation, Objective
 from gpsim.design.improvement import VARIANCES, Variance
-from gpsim.design.noise_check import NoiseCheck
-from gpsim.design.optimum import Optimum, answer
+from gpsim.design.optimum import Optimum
 from gpsim.design.region import Bounds, Region
+from gpsim.design.rule import Rule, ruled
 from gpsim.design.sequential import SequentialDesign
-from gpsim.design.suggestion import check_noisy, plan, quiet_fit
-from gpsim.errors import DataError, check_choice, check_count, check_prob, warn
+from gpsim.design.strategy import Strategy
+from gpsim.design.suggestion import check_noisy
+from gpsim.errors import (
+    DataError,
+    check_choice,
+    check_count,
+    check_prob,
+    listed,
+    unknown_name,
+    warn,
+)
 from gpsim.execution.experiment import Experiment, Simulator
-from gpsim.models.bayesian.model import BayesianKriging
-from gpsim.models.kriging import Kriging
 from gpsim.models.model import Model
 from gpsim.models.plug_in import PlugIn
-from gpsim.models.stochastic import StochasticKriging
 
-_BATCHES = {True: 10, False: 50}
 _WIDE = 1000  # A ratio of bounds at which the plain scale hides whole decades.
 
 
@@ -34,6 +40,11 @@ def minimize(
     bounds: Bounds,
     *,
     budget: int,
+    objective: Objective = None,
+    subject_to: Constraints | None = None,
+    confidence: float = 0.9,
+    where: Rule | None = None,
+    start: Mapping[str, Any] | None = None,
     noisy: bool | None = None,
     initial: int | None = None,
     batch: int | None = None,
@@ -47,15 +58,17 @@ def minimize(
 ) -> Optimum:
     """Find the setting with the least expected output, in at most `budget` runs.
 
-    A Latin hypercube comes first. Later batches follow the knowledge gradient if the simulator
-    is noisy, and expected improvement (EGO) if it is not. A run that fails counts against the
-    budget and is reported, and the search keeps away from settings where all runs failed.
+    A Latin hypercube comes first. Later batches follow expected improvement (EGO) if the simulator
+    is deterministic. If it is noisy they follow the knowledge gradient or, with several inputs and
+    many runs, a trust region; and the last runs confirm the answer. A run that fails counts against
+    the budget and is reported, and the search keeps away from settings where all runs failed.
     Any exception that ends it, Ctrl-C included, holds the finished runs as its attribute `runs`.
 
     Parameters
     ----------
     simulator
-        Called as `simulator(inputs, rng)`, with a dict of inputs.
+        Called as `simulator(inputs, rng)`, with a dict of inputs. It returns a number, or a dict of
+        outputs.
     bounds
         By input. A pair such as (0, 1) or [0, 1] is every real number in between. So is a
         `Log`, but that input is searched and modelled on the log scale. A `range` is integers.
@@ -63,6 +76,18 @@ def minimize(
         single value is held fixed.
     budget
         The most runs to make.
+    objective
+        The name of the output whose mean is to be least, if there are several. Or a known cost: a
+        function of the dict of inputs.
+    subject_to
+        Bounds (low, high) on outputs' means, with None for no bound: `{"served": (0.8, None)}`.
+    confidence
+        The least probability of keeping those bounds that the answer should have. If no setting has
+        it, the answer is the nearest, with a warning.
+    where
+        A function of the dict of inputs, true for the settings that may be run.
+    start
+        A setting to try first, as a dict. Inputs that are held fixed may be left out.
     noisy
         Whether two runs at one setting differ. By default a few repeated runs find that out: at the
         start, beside any jump in the outputs, and at the answer.
@@ -73,8 +98,8 @@ def minimize(
         The runs between fits, which an executor can make at once. By default the rest of the
         budget goes in 10 batches, or in 50 if the simulator is deterministic.
     model
-        For every fit. By default Matérn 5/2 kriging guides the search, stochastic if need be,
-        and `gpsim.fit` chooses the best setting of a noisy simulator and gives its interval.
+        For every fit. By default quicker models guide the search, and `gpsim.fit` judges the
+        answer of a noisy simulator. With a model of your choice, there is no trust region.
     failure_codes
         Outputs such as 9999 that stand for a failed run, or [] if every number is a result. By
         default a value is taken for one, with a warning, if it is customary or recurs exactly, and
@@ -95,8 +120,9 @@ def minimize(
     Raises
     ------
     DataError
-        If the bounds leave nothing to choose, the budget is too small for the first design, or
-        nearly all of that design fails.
+        Before any run, if bounds contradict each other, `where` or `start`, or the budget is too
+        small for the first design. After the first runs, if an output is unknown, or nearly all
+        of them fail.
 
     References
     ----------
@@ -111,8 +137,24 @@ def minimize(
     >>> best = gpsim.minimize(cost, {"x": (0, 1)}, budget=10, noisy=False, rng=0)
     >>> round(best.setting["x"], 1)
     0.3
+
+    The fewest staff whose mean wait is at most 2:
+
+    >>> def queue(inputs, rng):
+    ...     return {"wait": rng.gamma(50, 0.2 / inputs["staff"] ** 2) * 4}
+    >>> best = gpsim.minimize(
+    ...     queue,
+    ...     {"staff": range(1, 10)},
+    ...     budget=30,
+    ...     objective=lambda inputs: 300 * inputs["staff"],
+    ...     subject_to={"wait": (None, 2)},
+    ...     batch=10,
+    ...     rng=0,
+    ... )
+    >>> best.setting, best.estimate, best.feasible
+    ({'staff': 5}, 1500.0, True)
     """
-    return _optimize(1, **locals())
+    return _optimize("minimize", **locals())
 
 
 def maximize(
@@ -120,6 +162,11 @@ def maximize(
     bounds: Bounds,
     *,
     budget: int,
+    objective: Objective = None,
+    subject_to: Constraints | None = None,
+    confidence: float = 0.9,
+    where: Rule | None = None,
+    start: Mapping[str, Any] | None = None,
     noisy: bool | None = None,
     initial: int | None = None,
     batch: int | None = None,
@@ -137,9 +184,9 @@ def maximize(
 
     Parameters
     ----------
-    simulator, bounds, budget, noisy, initial, batch, model, failure_codes, variance, prob
+    simulator, bounds, budget, objective, subject_to, confidence, where, start
         As for `minimize`.
-    rng, executor, journal
+    noisy, initial, batch, model, failure_codes, variance, prob, rng, executor, journal
         As for `minimize`.
 
     Returns
@@ -159,14 +206,19 @@ def maximize(
     >>> best.setting, best.estimate
     ({'price': 4}, 16.0)
     """
-    return _optimize(-1, **locals())
+    return _optimize("maximize", **locals())
 
 
 def _optimize(
-    sign: int,
+    goal: str,
     simulator: Simulator,
     bounds: Bounds,
     budget: int,
+    objective: Objective,
+    subject_to: Constraints | None,
+    confidence: float,
+    where: Rule | None,
+    start: Mapping[str, Any] | None,
     noisy: bool | None,
     initial: int | None,
     batch: int | None,
@@ -179,6 +231,14 @@ def _optimize(
     journal: str | PathLike[str] | None,
 ) -> Optimum:
     region = Region.stated(bounds)
+    formulation = Formulation.stated(goal, objective, subject_to, confidence)
+    formulation.require_runs()
+    start = _checked_start(start, region)
+    region = ruled(region, where, region.encoded(start))
+    if not region.usable(region.encoded(start)).all():
+        raise DataError(f"start is a setting that where forbids: {start}.")
+    if callable(objective):
+        formulation.known_objective(region, region.survey[:20])
     codes = checked_codes(failure_codes)
     check_count("budget", budget)
     check_noisy(noisy)
@@ -189,72 +249,45 @@ def _optimize(
     if model is not None and not isinstance(model, Model):
         raise DataError(f"model must be a model such as gpsim.Kriging(); got {model!r}.")
     plug_in = model is None or issubclass(model.metamodel, PlugIn)
-    if variance != "classic" and (noisy is not False or not plug_in):
-        raise DataError(f"variance={variance!r} needs noisy=False, and Kriging as the model.")
+    if variance != "classic" and (noisy is not False or not plug_in or subject_to):
+        raise DataError(
+            f"variance={variance!r} needs noisy=False, Kriging as the model, and no subject_to."
+        )
     sites = _initial_sites(region, budget, initial, noisy)
 
     experiment = Experiment(simulator, list(bounds), rng, executor, journal)
-    sequential = SequentialDesign(experiment, region, int(budget), sign, codes)
-    generator = seeded(experiment.seed)[0]
+    sequential = SequentialDesign(experiment, region, where, start, formulation, int(budget), codes)
+    strategy = Strategy(sequential, model, batch, variance, seeded(experiment.seed)[0])
     with sequential.keeping_runs():
-        sequential.begin(sites, generator)
-        check = NoiseCheck(sequential) if noisy is None else None
-        noisy = check.at_start() if check else bool(noisy)
-        if noisy:
-            sequential.replicate(max(2, budget // (3 * sites)))
-        else:
-            guide = model or Kriging("matern52")
-            noisy = _search_without_noise(sequential, check, guide, batch, variance, generator)
-        if noisy:
-            _search_with_noise(sequential, model or StochasticKriging("matern52"), batch, generator)
-        sequential.warn_of_codes()
-        judge = model or (BayesianKriging() if noisy else Kriging("matern52"))
-        optimum = answer(sequential, judge, noisy, prob, generator)
+        optimum = strategy.search(sites, noisy, prob)
     _warn_of_hidden_decades(region, optimum.setting)
     return optimum
 
 
-def _search_without_noise(
-    sequential: SequentialDesign,
-    check: NoiseCheck | None,
-    guide: Model,
-    batch: int | None,
-    variance: Variance,
-    rng: np.random.Generator,
-) -> bool:
-    """Spend the budget by expected improvement, or stop with True if the check finds noise."""
-    batch = batch or math.ceil(sequential.left / _BATCHES[False])
-    while True:
-        if check and check.on_the_way():
-            return True
-        count = min(batch, sequential.left - (check.reserve if check else 0))
-        if count < 1 or not _run_batch(sequential, guide, count, False, rng, variance):
-            return bool(check and check.at_end())
-
-
-def _search_with_noise(
-    sequential: SequentialDesign, guide: Model, batch: int | None, rng: np.random.Generator
-) -> None:
-    batch = batch or max(math.ceil(sequential.left / _BATCHES[True]), 2)
-    while sequential.left and _run_batch(sequential, guide, min(batch, sequential.left), True, rng):
-        pass
-
-
-def _run_batch(
-    sequential: SequentialDesign,
-    guide: Model,
-    count: int,
-    noisy: bool,
-    rng: np.random.Generator,
-    variance: Variance = "classic",
-) -> bool:
-    """Plan up to that many runs and make them. False if no setting was left to try."""
-    fit = quiet_fit(guide, sequential.runs, rng)
-    metamodel = (noise_aware(fit) if noisy else fit).metamodel
-    known, goal = sequential.known(metamodel), "minimize" if sequential.sign > 0 else "maximize"
-    settings, runs = plan(metamodel, known, count, goal, None, noisy, rng, variance)
-    sequential.run(known.frame(settings), runs)
-    return len(runs) > 0
+def _checked_start(start: Any, region: Region) -> dict[str, Any] | None:
+    """The starting point, with the inputs that are held fixed."""
+    if start is None:
+        return None
+    if not hasattr(start, "keys"):
+        raise DataError(f"start must map each input's name to a value; got {start!r}.")
+    (setting,) = region.records(region.fill(np.zeros((1, len(region.axes)))))
+    for name in start.keys() - setting.keys():
+        raise unknown_name("input", name, setting)
+    varied = [axis.input.name for axis in region.axes if axis.size > 1]
+    if missing := [name for name in varied if name not in start]:
+        raise DataError(f"start has no value for {listed(missing)}.")
+    setting |= dict(start)
+    for axis in region.axes:
+        name, value = axis.input.name, setting[axis.input.name]
+        column = pd.Series([value])
+        known = (
+            axis.input.positions(column)
+            if axis.input.levels
+            else pd.to_numeric(column, errors="coerce").to_numpy(float)
+        )
+        if not (np.isfinite(known) & axis.holds(np.nan_to_num(known))).all():
+            raise DataError(f"start has {name} = {value!r}, which its bounds do not allow.")
+    return setting
 
 
 def _warn_of_hidden_decades(region: Region, best: dict[str, Any]) -> None:
@@ -273,10 +306,11 @@ def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool
     if region.dimensions == 0:
         raise DataError("bounds leave nothing to choose. Give at least one input a range.")
     levels = max(len(axis.input.levels) for axis in region.axes)
-    least = int(min(max(region.dimensions + 2, levels), region.size))
+    size = len(region.survey) if region.size < 2000 else region.size  # A rule may leave fewer.
+    least = int(min(max(region.dimensions + 2, levels), size))
     if initial is not None:
         check_count("initial", initial, least)
-    sites = int(min(initial or max(least, min(budget // 5, 10 * region.dimensions)), region.size))
+    sites = int(min(initial or max(least, min(budget // 5, 10 * region.dimensions)), size))
     if budget < (needed := sites + 2 * (noisy is not False)):
         raise DataError(f"budget must be at least {needed}, for the first design; got {budget}.")
     return sites

@@ -1,10 +1,10 @@
 """The settings that may be run: an axis for each input."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,26 @@ from scipy.spatial import KDTree
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.design.axis import Axis
 from gpsim.errors import DataError, unknown_name
+from gpsim.runs.columns import Input
 from gpsim.runs.space import Space
 
 type Bounds = Mapping[str, Any]
 """By input: a pair (low, high), a `Log`, a range, a list or set of values, or one fixed value."""
+
+_SURVEYED, _MOST_SURVEYED, _FEW = 2000, 50_000, 200
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
     """An axis for each input. Settings are (P, inputs), as in `Space`.
 
-    `usable` tells which settings are worth trying, where a simulator fails at some.
+    `usable` tells which settings are worth trying, where a simulator fails at some or a rule
+    forbids them. If those are few, they are looked for around any usable `anchors`.
     """
 
     axes: tuple[Axis, ...]
     usable: Callable[[Array], Array] = lambda settings: np.ones(len(settings), bool)
+    anchors: Array | None = field(default=None, kw_only=True)
 
     @classmethod
     def stated(cls, bounds: Bounds) -> "Region":
@@ -58,6 +63,30 @@ class Region:
             axes.append(axis.logged(spanned.shift) if each.log else axis)
         return cls(tuple(axes))
 
+    def limited(self, usable: Callable[[Array], Array]) -> Self:
+        """The part that is also usable in this further way."""
+
+        def both(settings: Array) -> Array:
+            kept = self.usable(settings)
+            if kept.any():
+                kept[kept] = usable(settings[kept])
+            return kept
+
+        return replace(self, usable=both)
+
+    def judged_by(self, space: Space) -> Self:
+        """Less the labels that the space lacks, and other values of an input that it has fixed."""
+
+        def seen(settings: Array) -> Array:
+            own = self.recoded(settings, space.inputs)
+            return (np.isfinite(own) & (space.varied | np.isclose(own, space.low))).all(axis=1)
+
+        return self.limited(seen)
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [axis.input for axis in self.axes]
+
     @property
     def size(self) -> float:
         """How many settings there are."""
@@ -76,14 +105,36 @@ class Region:
         With a `margin`, that share of each input's values is put on each of its bounds.
         """
         settings = self.cover(count, rng, margin)
-        settings = settings[self.usable(settings)]
-        return settings if len(settings) else self.survey[:count]
+        usable = settings[self.usable(settings)]
+        if len(usable) > len(settings) / 4:
+            return usable
+        return distinct(np.vstack([usable, rng.permutation(self.survey)]))[:count]
 
     @cached_property
     def survey(self) -> Array:
         """Many settings, always the same. They find even a region that is only a corner."""
-        settings = self.cover(2000, np.random.default_rng(0), 0.02)
-        return settings[self.usable(settings)]
+        rng = np.random.default_rng(0)
+        settings = self.cover(_SURVEYED, rng, 0.02)
+        if self.anchors is not None:
+            settings = distinct(np.vstack([settings, self.anchors]))
+        settings = settings[self.holds(settings)]
+        if len(settings) >= _FEW or self.size <= _SURVEYED:
+            return settings
+        if not len(settings):
+            settings = self.cover(_MOST_SURVEYED, rng, 0.02)
+            settings = settings[self.usable(settings)]
+        if len(settings):
+            walked = self.walk(settings[np.arange(_FEW) % len(settings)], rng)
+            settings = distinct(np.vstack([settings, walked]))
+        return settings
+
+    def walk(self, settings: Array, rng: np.random.Generator) -> Array:
+        """The settings, spread over the region by redrawing a few inputs at a time."""
+        for _ in range(15 + 2 * self.dimensions):
+            drawn, shape = self.fill(rng.random(settings.shape)), settings.shape
+            moved = np.where(rng.random(shape) * self.dimensions < 1.5, drawn, settings)
+            settings = np.where(self.holds(moved)[:, None], moved, settings)
+        return settings
 
     def cover(self, count: int, rng: np.random.Generator, margin: float) -> Array:
         """As `spread`, usable or not."""
@@ -122,6 +173,34 @@ class Region:
     def frame(self, settings: Array) -> pd.DataFrame:
         columns = zip(self.axes, settings.T, strict=True)
         return pd.DataFrame({a.input.name: a.input.decode(a.nearest(v)) for a, v in columns})
+
+    def records(self, settings: Array) -> list[dict[str, Any]]:
+        """The settings as a simulator takes them."""
+        columns = zip(self.axes, settings.T, strict=True)
+        values = [axis.input.decode(axis.nearest(each)).tolist() for axis, each in columns]
+        names = [each.name for each in self.inputs]
+        return [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
+
+    def encoded(self, setting: Mapping[str, Any] | None) -> Array:
+        """The inverse of `records` for one setting (1, inputs). Empty if it has an unknown label."""
+        if setting is None:
+            return np.empty((0, len(self.axes)))
+        values = [(each, setting[each.name]) for each in self.inputs]
+        row = np.array(
+            [[e.positions(pd.Series([v]))[0] if e.levels else v for e, v in values]], float
+        )
+        return row[np.isfinite(row).all(axis=1)]
+
+    def recoded(self, settings: Array, inputs: Sequence[Input]) -> Array:
+        """As settings of the same inputs in another order or with other labels; NaN for one lost."""
+        own, columns = {each.name: (i, each) for i, each in enumerate(self.inputs)}, []
+        for other in inputs:
+            index, each = own[other.name]
+            values = settings[:, index]
+            if each.levels != other.levels:
+                values = other.positions(pd.Series(each.levels))[values.astype(int)]
+            columns.append(values)
+        return np.column_stack(columns)
 
 
 def distinct(settings: Array) -> Array:

@@ -32,6 +32,24 @@ def explore(
     return settings[order], values[order]
 
 
+def peak(
+    score: Callable[[Array], Array], region: Region, start: Array, rng: np.random.Generator
+) -> Array:
+    """The setting (1, inputs) with the highest score: `explore`, and then an input at a time."""
+    settings, values = explore(score, region, start, rng)
+    best, height = settings[:1], values[0]
+    for radius in np.geomspace(0.5, 0.002, 6) if region.dimensions > 1 else ():
+        for index, axis in enumerate(region.axes):
+            middle = axis.scaled(best[0, index])
+            line = axis.part(middle - radius, middle + radius).fill(np.linspace(0, 1, 13))
+            near = best.repeat(len(line), axis=0)
+            near[:, index] = line
+            near = distinct(near[region.holds(near)])
+            if len(near) and (values := score(near)).max() > height:
+                best, height = near[[values.argmax()]], values.max()
+    return best
+
+
 def apart(settings: Array, region: Region, gap: float, count: int) -> Array:
     """The first `count` settings that are each more than `gap` from those taken before."""
     scaled, free, taken = region.scaled(settings), np.ones(len(settings), bool), list[int]()

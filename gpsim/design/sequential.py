@@ -1,7 +1,11 @@
 """A simulator's runs in batches, under one budget."""
 
+from collections import Counter
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,59 +15,85 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.design.avoidance import Avoidance
 from gpsim.design.axis import Axis
 from gpsim.design.failure_codes import find_codes, warn_of_codes
+from gpsim.design.formulation import Formulation
 from gpsim.design.imse import apportion
 from gpsim.design.region import Region, distinct
-from gpsim.errors import DataError
+from gpsim.design.rule import Rule, ruled
+from gpsim.design.search import farthest
+from gpsim.errors import DataError, FitWarning, withheld
+from gpsim.execution.entry import site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment
-from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
 from gpsim.runs.runs import with_failed
+from gpsim.runs.space import Space
 from gpsim.simulators.plans import check_total
+
+_PAIRED_SITES = 6  # With k sites to a stream, (k − 1) / k of the runs give a difference.
+_TRIAL_RUNS = 3  # All that a slip in an output's name costs.
 
 
 @dataclass
 class SequentialDesign:
-    """The runs so far, and the means to make `left` more.
+    """The runs so far, and the means to make the rest of the `budget`.
 
-    The less `sign` × output, the better. An output among the `codes` is a failure, and without
-    them the outputs themselves show which values are.
+    The `region` keeps the rule `where`. An output among the `codes` is a failure, and without them
+    the outputs themselves show which values are.
     """
 
     experiment: Experiment
     region: Region
-    left: int
-    sign: int
+    where: Rule | None
+    start: Mapping[str, Any] | None
+    formulation: Formulation
+    budget: int
     codes: list[float] | None
-    _batches: list[pd.DataFrame] = field(default_factory=list)
+    left: int = field(init=False)
+    _settings: list[pd.DataFrame] = field(default_factory=list)
+    _outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _found_codes: dict[str, list[float]] = field(default_factory=dict)
+    _streams: list[int | None] = field(default_factory=list)  # None for a run's own.
+    _paired: Counter[tuple[int, str]] = field(default_factory=Counter)  # Runs by block and site.
+    _paired_sites: int = 0
 
-    def run(self, design: pd.DataFrame, replications: Array | int = 1) -> None:
-        """One batch, cut short if the budget ends."""
+    def __post_init__(self) -> None:
+        self.left = self.budget
+
+    def run(
+        self, design: pd.DataFrame, replications: Array | int = 1, paired: bool = False
+    ) -> None:
+        """One batch, cut short if the budget ends. `paired` rows share random numbers, in blocks."""
         check_total(np.broadcast_to(replications, len(design)).sum(), MOST_RUNS)
-        table = design.iloc[np.arange(len(design)).repeat(replications)[: self.left]]
+        rows = np.arange(len(design)).repeat(replications)[: self.left]
+        table = design.iloc[rows].reset_index(drop=True)
         if table.empty:
             return
-        codes = self._codes() if self._batches else self.codes or ()
+        seeds = self._shared_seeds(table, rows) if paired else None
+        codes = self.codes or [code for each in self._found_codes.values() for code in each]
         try:
-            self.experiment.run(table, batch=len(self._batches), codes=codes)
+            self.experiment.run(table, batch=len(self._settings), seeds=seeds, codes=codes)
         finally:  # An interrupted batch keeps what it finished.
-            table = table.reset_index(drop=True)
-            table[self._output] = self.experiment.outputs
-            table.insert(0, unused_name("batch", table), len(self._batches))
-            self._batches.append(table[self.experiment.ended])
-            self.left -= len(table)
+            self._keep(table, seeds)
 
-    def begin(self, sites: int, rng: np.random.Generator) -> None:
-        """A run at each site of a Latin hypercube, and at more if failures leave too few."""
+    def begin(self, sites: int, paired: bool, rng: np.random.Generator) -> None:
+        """A run at any start and at a Latin hypercube's sites; more if failures leave too few."""
         tried = np.empty((0, len(self.region.axes)))
         for _ in range(3):
-            new = distinct(np.vstack([tried, self._hypercube(sites, rng)]))[len(tried) :]
-            self.run(self.region.frame(new))
-            tried, worked = np.vstack([tried, new]), self._worked().sum()
+            start = self.region.encoded(self.start)
+            design = distinct(np.vstack([tried, start, self._hypercube(sites, rng)]))
+            new = self.region.frame(design[len(tried) :][:sites])
+            trial = _TRIAL_RUNS if self.formulation.outputs and not len(tried) else 0
+            for part in new[:trial], new[trial:]:
+                self.run(part, paired=paired)
+                if len(self._outputs.columns):
+                    self.formulation.among(list(self._outputs))
+            tried, worked = design[: len(tried) + len(new)], self._worked()
             if worked == 0 or worked >= min(sites, self.region.dimensions + 2):
                 break
         if worked < 2:
-            cause = self.experiment.failures.causes() or "The rest returned a failure code."
+            cause = (
+                self.experiment.failures.causes() or "The rest returned a failure code, or none."
+            )
             raise DataError(
                 f"Only {worked} of the first {len(self.history)} runs succeeded, too few to go on: "
                 f"{cause}\nMend the simulator, or narrow the bounds."
@@ -77,62 +107,128 @@ class SequentialDesign:
 
     def keeping_runs(self) -> AbstractContextManager[None]:
         """Whatever stops the work, Ctrl-C included, carries the finished runs out with it."""
-        return self.experiment.underway(
-            lambda: self.runs if self._batches and self._worked().any() else None, self.codes or ()
-        )
+        return self.experiment.underway(self.all_runs, self.codes or ())
+
+    @property
+    def sign(self) -> int:
+        return self.formulation.sign
 
     @property
     def history(self) -> pd.DataFrame:
-        return pd.concat(self._batches, ignore_index=True)
+        """A row a run: its batch, its inputs and what it returned."""
+        table = pd.concat(self._settings, ignore_index=True).join(self._outputs)
+        sizes = list(map(len, self._settings))
+        table.insert(0, unused_name("batch", table), np.arange(len(sizes)).repeat(sizes))
+        return table
 
-    @property
+    @cached_property
     def runs(self) -> Runs:
-        """Those that succeeded."""
-        labelled = {axis.input.name: "category" for axis in self.region.axes if axis.input.levels}
-        history, worked = self.history, self._worked()
-        table = history.loc[worked, [*self._inputs, self._output]].astype(labelled)
-        log = [axis.input.name for axis in self.region.axes if axis.input.log]
-        runs = Runs.from_frame(table, inputs=self._inputs, output=self._output, log_inputs=log)
-        return with_failed(runs, history[~worked])
+        """Those that succeeded, with the outputs of the formulation."""
+        return self._runs(list(self.formulation.outputs))
+
+    def all_runs(self) -> Runs | None:
+        """With every output that any run gave."""
+        outputs = list(self._results().dropna(axis=1, how="all"))
+        return self._runs(outputs) if outputs else None
 
     def warn_of_codes(self) -> None:
-        warn_of_codes(*self._returned(), self._codes(), declared=self.codes is not None)
+        for output, codes in self._found_codes.items():
+            warn_of_codes(*self._returned(output), codes, declared=self.codes is not None)
 
-    def known(self, metamodel: Metamodel) -> Region:
-        """The part of the region that a fit of the runs can judge, and where runs may succeed."""
-        space, axes = metamodel.space, []
+    def known(self) -> Region:
+        """The part of the region that fits of the runs can judge, and where runs may succeed."""
+        runs = self.runs
+        first, *others = (runs[output] for output in self.formulation.outputs)
+        space, axes = Space.of(first), []
         for axis, seen, low, high in zip(
             self.region.axes, space.inputs, space.low, space.high, strict=True
         ):
             axes.append(Axis.between(seen, low, high) if seen.levels or low == high else axis)
         region = Region(tuple(axes))
-        return Avoidance.of(metamodel, region).limit(region)
+        for each in others:
+            region = region.judged_by(Space.of(each))
+        region = ruled(region, self.where, first.settings)
+        for each in first, *others:
+            region = Avoidance.of(each, region).limit(region)
+        return region
 
-    def _worked(self) -> pd.Series:
-        outputs = self.history[self._output]
-        return outputs.notna() & ~outputs.isin(self._codes())
+    def _keep(self, table: pd.DataFrame, seeds: list[int] | None) -> None:
+        ended, bare = self.experiment.ended, unused_name("y", self._inputs)
+        named = {bare if n is None else n: each for n, each in self.experiment.outputs.items()}
+        outputs = pd.DataFrame(named, table.index)[ended]
+        self._settings.append(table[ended])
+        self._outputs = pd.concat([self._outputs, outputs], ignore_index=True)
+        self._streams += np.array(seeds or [None] * len(table), object)[ended].tolist()
+        self.left -= len(table)
+        vars(self).pop("runs", None)
+        if self.formulation.objective is None and len(self._outputs.columns) == 1:
+            self.formulation = replace(self.formulation, objective=self._outputs.columns[0])
+        for output in self._outputs.columns.intersection(self.formulation.outputs):
+            found = self.codes
+            if found is None:
+                found = find_codes(*self._returned(output), self.formulation.direction(output))
+            self._found_codes[output] = found
 
-    def _codes(self) -> list[float]:
-        return find_codes(*self._returned(), self.sign) if self.codes is None else self.codes
+    def _results(self) -> pd.DataFrame:
+        """The outputs, with NaN for a failure code."""
+        codes = dict.fromkeys(self._outputs, self.codes or []) | self._found_codes
+        return self._outputs.mask(self._outputs.isin(codes)) if codes else self._outputs
 
-    def _returned(self) -> tuple[Array, Array]:
+    def _worked(self) -> int:
+        """The fewest results of any output that is needed."""
+        counts = self._results().count().reindex(self.formulation.outputs, fill_value=0)
+        return int(min(counts, default=0))
+
+    def _runs(self, outputs: list[str]) -> Runs:
+        labelled = {axis.input.name: "category" for axis in self.region.axes if axis.input.levels}
+        table = pd.concat(self._settings, ignore_index=True).join(self._results()[outputs])
+        label, streams = None, pd.Series(self._streams, dtype=object)
+        if streams.notna().any():
+            label = unused_name("replication", [*table, *self._outputs])
+            table[label] = pd.factorize(streams.where(streams.notna(), -1 - streams.index))[0]
+        worked = table[outputs].notna().any(axis=1)
+        log = [axis.input.name for axis in self.region.axes if axis.input.log]
+        with withheld(FitWarning):  # The runs' notes say the same.
+            runs = Runs.from_frame(
+                table[worked].astype(labelled),
+                inputs=self._inputs,
+                outputs=outputs,
+                replication=label,
+                log_inputs=log,
+            )
+        return with_failed(runs, table[~worked])
+
+    def _returned(self, output: str) -> tuple[Array, Array]:
         """The numbers that the simulator returned, and a label for the site of each."""
-        table = self.history.dropna()
-        return table[self._output].to_numpy(), table.groupby(self._inputs).ngroup().to_numpy()
+        table = self.history.dropna(subset=[output])
+        return table[output].to_numpy(), table.groupby(self._inputs).ngroup().to_numpy()
+
+    def _shared_seeds(self, table: pd.DataFrame, rows: Array) -> list[int]:
+        """The r-th run of every site in a block gets the same stream."""
+        blocks, seeds = (self._paired_sites + rows) // _PAIRED_SITES, []
+        for block, inputs in zip(blocks.tolist(), table.to_dict("records"), strict=True):
+            seeds.append(
+                self.experiment.stream("block", block, self._paired[block, site_key(inputs)])
+            )
+            self._paired[block, site_key(inputs)] += 1
+        self._paired_sites += rows[-1] + 1
+        return seeds
 
     def _hypercube(self, sites: int, rng: np.random.Generator) -> Array:
-        if self.region.size <= sites:
-            return self.region.spread(sites, rng)
-        axes = self.region.axes
+        """Where the rule forbids one of its settings, another fills the widest gap."""
+        region = self.region
+        if region.size <= sites:
+            return region.spread(sites, rng)
+        axes = region.axes
         uniform = qmc.LatinHypercube(len(axes), optimization="random-cd", rng=rng).random(sites)
         # The middle of each slice, so that every label gets its share.
         middle = (np.floor(uniform * sites) + 0.5) / sites
-        return self.region.fill(np.where([np.isinf(axis.size) for axis in axes], uniform, middle))
+        settings = region.fill(np.where([np.isinf(axis.size) for axis in axes], uniform, middle))
+        if (allowed := region.usable(settings)).all():
+            return settings
+        kept = np.vstack([settings[allowed], region.survey[:1]])
+        return np.vstack([kept, farthest(region.survey, kept, region, sites - len(kept))])
 
     @property
     def _inputs(self) -> list[str]:
         return [axis.input.name for axis in self.region.axes]
-
-    @property
-    def _output(self) -> str:
-        return unused_name("y", self._inputs)

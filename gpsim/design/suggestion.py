@@ -2,53 +2,50 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design import goals
 from gpsim.design.allocation import noise_aware
-from gpsim.design.avoidance import avoiding_failures
-from gpsim.design.imse import IMSE, apportion
-from gpsim.design.region import Bounds, Region
-from gpsim.design.related import keeping_relations
-from gpsim.design.search import farthest
+from gpsim.design.appraisal import Appraisal
+from gpsim.design.formulation import Constraints, Formulation, Objective
+from gpsim.design.planning import plan, plan_for_optimum, quiet_fit
+from gpsim.design.region import Bounds
+from gpsim.design.rule import Rule
+from gpsim.design.scope import as_fits, region_of
 from gpsim.errors import (
     DataError,
-    FitWarning,
     Message,
     Option,
     check_choice,
     check_count,
-    check_flag,
     warn,
-    withheld,
 )
-from gpsim.models.fit import Fit, check_fit
+from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.metamodel import Metamodel
-from gpsim.models.model import Model
-from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
 from gpsim.runs.log_scale import on_log_scale
 
-_PREMIUM = 1.05  # A new site must gain this much more than a replication, as it slows later fits.
-_SAME = 1e-4  # Settings closer than this share of the range are not worth telling apart.
-_MOST_WEIGHED = 100
 _MOST_RUNS = 10**12
 _MOST_NEW_SITES = 10**4
 
 
 def suggest(
-    fit: Fit,
+    fit: Fit | Mapping[str, Fit],
     budget: int,
     *,
     goal: Literal["accuracy", "minimize", "maximize", "contour"] = "accuracy",
+    objective: Objective = None,
+    subject_to: Constraints | None = None,
+    confidence: float = 0.9,
     bounds: Bounds | None = None,
+    where: Rule | None = None,
     level: float | None = None,
     noisy: bool | None = None,
     keep_relations: bool = True,
@@ -63,16 +60,21 @@ def suggest(
     Parameters
     ----------
     fit
-        Of the runs so far.
+        Of the runs so far: one fit, or those of several outputs from `fit_all`.
     budget
         The number of further runs.
     goal
         "accuracy" lowers the mean squared error over the region. "minimize" and "maximize" seek
         the best setting, by the knowledge gradient, or by expected improvement if there is no
         noise. "contour" settles where the response crosses `level`.
+    objective, subject_to, confidence
+        As for `minimize`, with the goal "minimize" or "maximize". With another goal, `objective`
+        names the one of several outputs that it is for.
     bounds
         By input, as for `minimize`. Inputs left out keep the range or the labels of the runs.
         An integer input stays an integer, and one that the fit has on the log scale stays on it.
+    where
+        A rule on the inputs, as for `minimize`.
     level
         The value to be crossed, for "contour" only.
     noisy
@@ -93,8 +95,9 @@ def suggest(
     Raises
     ------
     DataError
-        If `level` does not go with the goal, `bounds` do not suit the inputs or their relations,
-        or a deterministic simulator has fewer untried settings than the budget.
+        If `level` or `subject_to` does not go with the goal, an output is unknown, `bounds` do not
+        suit the inputs, their relations or `where`, or a deterministic simulator has fewer untried
+        settings than the budget.
 
     References
     ----------
@@ -113,7 +116,7 @@ def suggest(
     >>> plan["replications"].sum().item(), plan["x"].between(0.5, 2.5).all().item()
     (20, True)
     """
-    check_fit(fit)
+    fits = as_fits(fit)
     check_count("budget", budget)
     check_choice("goal", goal, ("accuracy", "minimize", "maximize", "contour"))
     if goal == "contour" and not (isinstance(level, numbers.Real) and math.isfinite(level)):
@@ -121,67 +124,54 @@ def suggest(
     if goal != "contour" and level is not None:
         raise DataError(f'level goes with goal="contour" only; got goal={goal!r}.')
     check_noisy(noisy)
-    check_flag("keep_relations", keep_relations)
-    region = Region.of(fit.metamodel.space, bounds)
-    if keep_relations:
-        region = keeping_relations(region, fit.metamodel.space, bounds or ())
-    region = avoiding_failures(region, fit.metamodel)
+    optimum = goal in ("minimize", "maximize")
+    if not optimum and (subject_to or callable(objective)):
+        given = Option("subject_to" if subject_to else "objective")
+        goals_for_it = Option("goal", "minimize"), " or ", Option("goal", "maximize")
+        raise DataError(Message(given, " asks for an optimum, so it needs ", *goals_for_it, "."))
+    formulation = Formulation.stated(
+        goal if optimum else "minimize", objective, subject_to, confidence
+    )
+    formulation = formulation.among(fits)
+    formulation.require_runs()
+    region = region_of([fits[name] for name in formulation.outputs], bounds, where, keep_relations)
     generator = seeded(rng)[0]
-    fit = noise_aware(fit)
-    if noisy and not fit.metamodel.noise(fit.metamodel.sites).any():
+    aware = {name: noise_aware(fits[name]).metamodel for name in formulation.outputs}
+    if noisy and not any(each.noise(each.sites).any() for each in aware.values()):
         raise DataError(
             Message(
                 Option("noisy", True),
                 " was given, but this fit has no noise. Run some settings twice first.",
             )
         )
-    noisy = _is_noisy(fit.metamodel) if noisy is None else bool(noisy)
+    noisy = any(map(_is_noisy, aware.values())) if noisy is None else bool(noisy)
     _check_budget(budget, _MOST_RUNS if noisy else _MOST_NEW_SITES, noisy)
-    metamodel = fit.metamodel
-    if not noisy and np.median(metamodel.noise(metamodel.sites)) > 1e-4 * fit.runs.mean.var():
-        # An interpolating fit, or it would ask for near repeats.
-        fit = quiet_fit(Kriging("matern52"), on_log_scale(fit.runs, metamodel.space.log))
-    settings, runs = plan(fit.metamodel, region, int(budget), goal, level, noisy, generator)
+    metamodels = aware if noisy else {name: _interpolating(each) for name, each in aware.items()}
+    if optimum:
+        appraisal = Appraisal(formulation, metamodels, region)
+        settings, runs = plan_for_optimum(appraisal, int(budget), noisy, generator)
+    else:
+        (metamodel,) = metamodels.values()
+        with one_blas_thread():
+            if level is None:
+                choice = goals.accuracy(metamodel, region, generator)
+            else:
+                choice = goals.contour(metamodel, region, level, noisy, generator)
+            sites = metamodel.runs.settings
+            settings, runs = plan(choice, sites, region, int(budget), noisy, generator)
     _check_budget(budget, runs.sum(), noisy)
     table = region.frame(settings)
     table[unused_name("replications", table)] = runs
     return table
 
 
-def plan(
-    metamodel: Metamodel,
-    region: Region,
-    budget: int,
-    goal: str,
-    level: float | None,
-    noisy: bool,
-    rng: np.random.Generator,
-    variance: str = "classic",
-) -> tuple[Array, Array]:
-    """Sorted settings (n, inputs) and the runs (n,) for each: fewer only if the region runs out."""
-    with one_blas_thread():
-        if goal == "accuracy":
-            choice = goals.accuracy(metamodel, region, rng)
-        elif level is not None:
-            choice = goals.contour(metamodel, region, level, noisy, rng)
-        else:
-            choice = goals.optimum(
-                metamodel, region, 1 if goal == "minimize" else -1, noisy, rng, variance
-            )
-        if noisy:
-            settings, runs = choice.settings, _replicated(choice, metamodel, region, budget, goal)
-        else:
-            settings = _once_each(choice, metamodel, region, budget, rng)
-            runs = np.ones(len(settings), int)
-    order = np.lexsort(settings.T[::-1])
-    order = order[runs[order] > 0]
-    return settings[order], runs[order]
-
-
-def quiet_fit(model: Model, runs: Runs, rng: Seed = None) -> Fit:
-    """A fit that only serves a plan, so that its warnings are of no use to anyone."""
-    with withheld(FitWarning):
-        return model.fit(runs, rng=rng)
+def _interpolating(metamodel: Metamodel) -> Metamodel:
+    """One that sees no noise, or it would ask for near repeats."""
+    if np.median(metamodel.noise(metamodel.sites)) <= 1e-4 * metamodel.runs.mean.var():
+        return metamodel
+    return quiet_fit(
+        Kriging("matern52"), on_log_scale(metamodel.runs, metamodel.space.log)
+    ).metamodel
 
 
 def check_noisy(noisy: object) -> None:
@@ -212,51 +202,3 @@ def _is_noisy(metamodel: Metamodel) -> bool:
             )
         )
     return False
-
-
-def _replicated(
-    choice: goals.Choice, metamodel: Metamodel, region: Region, budget: int, goal: str
-) -> Array:
-    """Runs for each candidate: the budget in parts, each put where it gains most."""
-    gap = region.distance(choice.settings, metamodel.runs.settings)
-    runs, imse, room = np.zeros(len(gap), int), choice.imse, math.isqrt(budget)
-    # Few and large parts, because a run or two alone seldom changes which setting looks best.
-    parts = min(max(budget // 2, 1), 2 * room, 40 if goal == "accuracy" else 12)
-    for part in apportion(np.ones(parts), budget):
-        old = (gap == 0) | (runs > 0)
-        gains = choice.gains(imse, runs, part) / np.where(old, 1, _PREMIUM)
-        if np.count_nonzero(runs[gap > 0]) == room:
-            gains[~old] = -np.inf
-        runs[gains.argmax()] += part
-        imse = choice.imse.after(runs)
-    if goal == "accuracy":  # With the sites settled, the best plan is known exactly.
-        kept = (gap == 0) | (runs > 0)
-        runs[kept] = IMSE(choice.imse.loading[kept], choice.imse.target).best_runs(budget)
-    return runs
-
-
-def _once_each(
-    choice: goals.Choice,
-    metamodel: Metamodel,
-    region: Region,
-    budget: int,
-    rng: np.random.Generator,
-) -> Array:
-    """New settings, each the best given those before it. When no gain is left, they fill gaps."""
-    sites, imse = metamodel.runs.settings, choice.imse
-    same = _SAME if math.isinf(region.size) else 1e-9
-    free = region.distance(choice.settings, sites) > same
-    runs = np.zeros(len(free), int)
-    for _ in range(min(budget, _MOST_WEIGHED)):
-        gains = np.where(free, choice.gains(imse, runs, 1), 0)
-        if not gains[best := gains.argmax()] > 0:
-            break
-        runs[best] = 1
-        free &= region.distance(choice.settings, choice.settings[best, None]) > same
-        imse = choice.imse.after(runs)
-    chosen = choice.settings[runs > 0]
-    if len(chosen) == budget:
-        return chosen
-    pool = region.spread(500 + 4 * (budget + len(sites)), rng)
-    gaps = farthest(pool, np.vstack([sites, chosen]), region, budget - len(chosen))
-    return np.vstack([chosen, gaps])

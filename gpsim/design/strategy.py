@@ -1,0 +1,142 @@
+"""How a search spends its budget, from the first design to the answer."""
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from gpsim.design.allocation import noise_aware
+from gpsim.design.answer import at_site, best_run, estimated, within_reason
+from gpsim.design.appraisal import Appraisal
+from gpsim.design.improvement import Variance
+from gpsim.design.noise_check import NoiseCheck
+from gpsim.design.optimum import Optimum
+from gpsim.design.planning import plan_for_optimum, quiet_fit
+from gpsim.design.sequential import SequentialDesign
+from gpsim.design.trust_region import search_locally, suits_trust_region
+from gpsim.errors import FitWarning, withheld
+from gpsim.models.bayesian.model import BayesianKriging
+from gpsim.models.fits import Fits, fit_all, with_runs
+from gpsim.models.kriging import Kriging
+from gpsim.models.model import Model
+from gpsim.models.stochastic import StochasticKriging
+from gpsim.runs import Runs
+
+_BATCHES = {True: 10, False: 50}
+_CONFIRMING = 0.1  # The share of the budget for the last runs, at the answer.
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The user's settings for one search. Without a `model`, each step has its own."""
+
+    sequential: SequentialDesign
+    model: Model | None
+    batch: int | None
+    variance: Variance
+    rng: np.random.Generator
+
+    def search(self, sites: int, noisy: bool | None, prob: float) -> Optimum:
+        sequential = self.sequential
+        constrained = bool(sequential.formulation.constraints)
+        local = not (self.model or constrained)
+        local = local and suits_trust_region(sequential.region, sequential.budget)
+        sequential.begin(sites, local and noisy is not False, self.rng)
+        check = NoiseCheck(sequential) if noisy is None and not constrained else None
+        if check:
+            noisy = check.at_start()
+        if noisy is not False and not local:
+            sequential.replicate(max(2, sequential.budget // (3 * sites)))
+        if noisy is None:
+            runs = sequential.runs
+            noisy = any((runs[name].variance > 0).any() for name in runs.outputs)
+        noisy = noisy or self._without_noise(check)
+        reserve = min(round(_CONFIRMING * sequential.budget), sequential.left)
+        if not noisy:
+            return self._best_run(prob)
+        if local and reserve >= 10:
+            return self._in_trust_region(reserve, prob)
+        return self._with_noise(reserve, prob)
+
+    def _without_noise(self, check: NoiseCheck | None) -> bool:
+        """Spend the budget on new settings, or stop with True if the check finds noise."""
+        sequential, guide = self.sequential, self.model or Kriging("matern52")
+        batch = self.batch or math.ceil(sequential.left / _BATCHES[False])
+        while True:
+            if check and check.on_the_way():
+                return True
+            count = min(batch, sequential.left - (check.reserve if check else 0))
+            if count < 1 or not self._run_batch(guide, count, False):
+                return bool(check and check.at_end())
+
+    def _best_run(self, prob: float) -> Optimum:
+        with withheld(FitWarning):
+            fits = self._fits(self.model or Kriging("matern52"))
+        self.sequential.warn_of_codes()
+        return best_run(self._appraisal(fits), fits, self.sequential.history, prob)
+
+    def _with_noise(self, reserve: int, prob: float) -> Optimum:
+        """The knowledge gradient, and then rounds of runs at the answer so far."""
+        sequential, formulation = self.sequential, self.sequential.formulation
+        quick = self.model or BayesianKriging(engine="laplace")
+        guide = quick if self.model or formulation.constraints else StochasticKriging("matern52")
+        batch = self.batch or max(math.ceil((sequential.left - reserve) / _BATCHES[True]), 2)
+        while sequential.left > reserve:
+            self._run_batch(guide, min(batch, sequential.left - reserve), True)
+        rounds = int(np.clip(reserve // (self.batch or 4), 1, _ROUNDS))
+        for remaining in range(rounds, 0, -1) if reserve else ():
+            appraisal = self._guided(quick, True)
+            leader = appraisal.region.frame(appraisal.best(self.rng))
+            sequential.run(leader, sequential.left // remaining)
+
+        sequential.warn_of_codes()
+        fits = self._fits(self.model or BayesianKriging())
+        appraisal, among = self._appraisal(fits), None
+        if not formulation.constraints:  # A fit can miss a cliff, but runs at a site cannot.
+            runs = fits[formulation.outputs[0]].runs
+            among = runs.settings[runs.count >= min(reserve // rounds, runs.count.max())]
+        setting = appraisal.best(self.rng, among)
+        optimum = estimated(appraisal, setting, fits, sequential.history, prob, True)
+        return within_reason(optimum, appraisal)
+
+    def _in_trust_region(self, reserve: int, prob: float) -> Optimum:
+        """The interval is that of the last runs, which had no part in choosing the setting."""
+        sequential = self.sequential
+        setting, noise = search_locally(sequential, reserve, self.batch, self.rng)
+        region = sequential.known()
+        sequential.run(region.frame(region.encoded(setting)), reserve)
+        sequential.warn_of_codes()
+        fits = self._fits(BayesianKriging())
+        appraisal = self._appraisal(fits)
+        chosen = appraisal.region.encoded(setting)
+        optimum = estimated(appraisal, chosen, fits, sequential.history, prob, True)
+        runs = optimum.fit.runs
+        distance = appraisal.region.distance(runs.settings, chosen)
+        site = int(distance.argmin())
+        if distance[site] > 1e-9 or runs.count[site] < 2:
+            return optimum
+        variance = max(runs.variance[site], noise)  # A few runs may all miss a rare event.
+        return at_site(optimum, runs, site, variance, runs.count[site] - 1)
+
+    def _run_batch(self, guide: Model, count: int, noisy: bool) -> bool:
+        """Plan up to that many runs and make them. False if no setting was left to try."""
+        appraisal = self._guided(guide, noisy)
+        settings, runs = plan_for_optimum(appraisal, count, noisy, self.rng, self.variance)
+        self.sequential.run(appraisal.region.frame(settings), runs)
+        return len(runs) > 0
+
+    def _guided(self, guide: Model, noisy: bool) -> Appraisal:
+        runs = self.sequential.runs
+        fits = {name: quiet_fit(guide, runs[name], self.rng) for name in runs.outputs}
+        return self._appraisal(Fits({n: noise_aware(f) if noisy else f for n, f in fits.items()}))
+
+    def _fits(self, model: Model) -> Fits:
+        fits = fit_all(self.sequential.runs, model=model, rng=self.rng)
+        return with_runs(fits, cast(Runs, self.sequential.all_runs()))
+
+    def _appraisal(self, fits: Fits) -> Appraisal:
+        formulation = self.sequential.formulation
+        metamodels = {name: fits[name].metamodel for name in formulation.outputs}
+        return Appraisal(formulation, metamodels, self.sequential.known())
