@@ -1,6 +1,6 @@
 """The variance of one run as a surface over the inputs, and its correlation between sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma, polygamma
@@ -105,6 +105,25 @@ def mean_correlation(runs: Runs) -> Array | None:
     correlation /= np.sqrt(np.outer(correlation.diagonal(), correlation.diagonal()))
     independent = 1 / (1 + shared[known].mean()) ** 2
     return (1 - independent) * correlation + independent * np.eye(len(table))
+
+
+def paired_variances(runs: Runs, sites: Array, correlation: Array) -> tuple[Array, Array]:
+    """The "smoothed" variances at the sites (n,), and the error variances of their log ratios.
+
+    Runs with this `correlation` (n, n) give sample variances whose errors have its square. So the
+    closer it is to 1, the more of their unevenness is real, and is kept.
+    """
+    known = _informative(runs, "smoothed")
+    estimator, outputs = _variance_model(runs, sites, "smoothed")
+    sd = np.sqrt(polygamma(1, (runs.count[known] - 1) / 2))
+    estimator = replace(estimator, noise=correlation[np.ix_(known, known)] ** 2 * np.outer(sd, sd))
+    found = estimator.fit(outputs)
+    process = estimator.predictor(
+        outputs[None], found.length_scale[None], np.array([found.variance])
+    )
+    variance, error = np.exp(process.mean(sites)[0]), process.error_covariance(sites, sites)[0]
+    variance *= np.mean(runs.variance[known] / variance[known])
+    return variance, (error.diagonal()[:, None] + error.diagonal() - 2 * error).clip(min=0)
 
 
 def _informative(runs: Runs, method: str) -> Array:

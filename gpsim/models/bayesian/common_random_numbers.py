@@ -1,37 +1,95 @@
-"""Common random numbers in the Bayesian model."""
+"""Common random numbers in the Bayesian model.
+
+The variance of a difference between two sites is (σᵢ − σⱼ)² + 2 σᵢ σⱼ (1 − ρᵢⱼ). Where ρ is near 1,
+that needs the ratios of the sds, and the semivariance 1 − ρ, each with a small *relative* error.
+"""
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri, polygamma, stdtrit
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.models.noise import estimate_noise, mean_correlation, noise_surface
+from gpsim.models.noise import mean_correlation, paired_variances
 from gpsim.runs import Runs
+
+_LEAST_SEMIVARIANCE = 1e-6  # Well above the rounding of the shared covariance.
 
 
 def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
     """The noise of the site means, as a part that is each site's own and a part that they share.
 
-    The shared part rests on a smooth surface of the noise. Were it to follow each
-    site's own values, a large shared error times their unevenness could pass for the sites' own
-    errors, and shift the whole response.
+    The shared part rests on smoothed variances. Were it to follow each site's own, a large shared
+    error times their unevenness could pass for the sites' own errors, and shift the whole response.
 
     Returns
     -------
     The fraction of a mean's variance that is its own, and the shared covariance (n, n), empty for
     independent runs.
     """
-    if (correlation := mean_correlation(runs)) is None:
+    rough, table = mean_correlation(runs), runs.by_replication()
+    if rough is None or table is None:
         return 1.0, np.empty((0, 0))
-    surface = noise_surface(runs, sites, estimate_noise(runs, sites))(sites)
-    known = runs.variance > 0
-    sd = np.sqrt(surface * np.mean(runs.variance[known] / surface[known]) / runs.count)
+    variance, ratio_error = paired_variances(runs, sites, rough)
+    sample, overlap = _sample_semivariances((table - runs.mean[:, None]) / variance[:, None] ** 0.5)
+    if not (known := np.isfinite(sample)).any():
+        return 1.0, np.empty((0, 0))
+    correlation = 1 - _shrunk(sample, overlap - 1, cdist(sites, sites))
+    correlation *= overlap / np.sqrt(np.outer(runs.count, runs.count))
+    correlation *= np.exp(-ratio_error / 8)  # An error in σᵢ / σⱼ adds to a difference's variance.
+    np.fill_diagonal(correlation, 1)
+    own, loadings = _factors(correlation, np.median(overlap[known]) - 1)
+    root = np.sqrt(variance / runs.count)[:, None] * loadings
+    return own, root @ root.T
 
-    # The size of the error that all sites share is known from the few replications alone.
-    # Student's t allows for that: exactly for 90% intervals, and roughly for others.
+
+def _factors(correlation: Array, freedom: float) -> tuple[float, Array]:
+    """A correlation matrix as own · I + loadings loadingsᵀ, widened for being an estimate."""
+    count = len(correlation)
     values, vectors = np.linalg.eigh(correlation)
-    widening = (stdtrit(max(np.median(runs.count) - 1, 1), 0.95) / ndtri(0.95)) ** 2
-    shared = values - values[0]
-    shared[-1] += (widening - 1) * (values[-1] - 1)
-    root = sd[:, None] * vectors * np.sqrt(shared)
+    # Estimates made pair by pair can leave it indefinite.
+    nearest = np.median((1 - np.abs(correlation) + np.eye(count)).min(axis=1))
+    values = values.clip(min=max(nearest / (freedom + 1), _LEAST_SEMIVARIANCE))
+    # Only the few replications show the size of the shared errors. The model learns that of the
+    # own errors, but counts degrees of freedom for every site, and the pairing has taken one's.
+    own = values[0] * _widening((count - 1) * freedom) / _widening(count * freedom)
+    return own, vectors * np.sqrt((values - values[0]) * _widening(freedom))
 
-    return values[0], root @ root.T
+
+def _sample_semivariances(table: Array) -> tuple[Array, Array]:
+    """Var(a − b) / (Var a + Var b) for each two rows (n, n), and how many runs they both have.
+
+    It is NaN on the diagonal, and where either row is constant over those runs.
+    """
+    present, values = np.isfinite(table).astype(float), np.nan_to_num(table)
+    overlap, sums = present @ present.T, values @ present.T
+    means = sums / overlap.clip(min=1)
+    squares, products = values**2 @ present.T - sums * means, values @ values.T - sums * means.T
+    known = (np.minimum(squares, squares.T) > 1e-12) & ~np.eye(len(table), dtype=bool)
+    return 1 - 2 * products / np.where(known, squares + squares.T, np.nan), overlap
+
+
+def _shrunk(sample: Array, freedom: Array, distance: Array) -> Array:
+    """Semivariances (n, n), shrunk towards a linear variogram with a nugget.
+
+    They move by the share of their scatter that sampling error explains, as in Schäfer and
+    Strimmer (2005), but with both measured on the log scale.
+    """
+    known = np.isfinite(sample)
+    seen, freedom = sample[known].clip(min=_LEAST_SEMIVARIANCE), freedom[known]
+    terms = np.column_stack([np.ones(len(seen)), distance[known]])
+    line = np.full(sample.shape, seen.mean())
+    for _ in range(3):  # Weighted least squares: the larger a semivariance, the larger its error.
+        weights = np.sqrt(freedom) / (line[known] + seen.mean() / 10)
+        nugget, slope = nnls(terms * weights[:, None], seen * weights)[0]
+        line = (nugget + slope * distance).clip(_LEAST_SEMIVARIANCE, max(seen.mean(), 1))
+    # Two sites whose runs move exactly alike must not pass for scatter among all the others.
+    scatter = np.log((seen / line[known]).clip(min=0.01)).var()
+    error = np.mean(polygamma(1, freedom / 2) * (1 - line[known] / 2))
+    line[known] += (1 - error / max(scatter, error, 1e-12)) * (seen - line[known])
+    return line
+
+
+def _widening(freedom: float) -> float:
+    """The factor on a variance that makes a normal interval Student's: exactly so at 90%."""
+    return float(stdtrit(freedom, 0.95) / ndtri(0.95)) ** 2

@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gpsim
+from gpsim.models.bayesian.common_random_numbers import split_noise
+
+X = np.linspace(0, 1, 8)
+DISTANCE = np.abs(X[:, None] - X)
+
+
+def paired(table):
+    site, seed = np.nonzero(np.isfinite(table))
+    frame = pd.DataFrame({"x": X[site], "seed": seed, "y": table[site, seed]})
+    return gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication="seed")
+
+
+def of_differences(covariance):
+    """The variances of the differences from the first site."""
+    return (covariance[0, 0] + covariance.diagonal() - 2 * covariance[0])[1:]
+
+
+@pytest.mark.parametrize(
+    ("correlation", "sd"),
+    [
+        (0.3 + 0.7 * np.eye(8), np.ones(8)),
+        (0.9999 + 0.0001 * np.eye(8), np.ones(8)),
+        (np.exp(-DISTANCE), np.ones(8)),
+        (0.99 + 0.01 * np.eye(8), np.array([1, 1.5, 1, 2, 0.7, 1.2, 3, 1])),
+    ],
+    ids=["weak", "nearly perfect", "falling with distance", "unequal variances"],
+)
+def test_differences_get_about_their_true_variance(correlation, sd):
+    truth, found = correlation * np.outer(sd, sd), []
+    for rng in np.random.default_rng(0).spawn(30):
+        runs = paired(rng.multivariate_normal(np.zeros(8), truth, 12).T)
+        own, shared = split_noise(runs, X[:, None])
+        found.append(of_differences(12 * shared + np.diag(own * runs.variance)))
+    ratio = np.mean(found, axis=0) / of_differences(truth)
+    assert ratio.min() > 0.7
+    assert ratio.max() < 1.9
+
+
+def test_runs_that_differ_by_constants_give_exact_differences_and_a_vague_level():
+    table = 10 + np.array([0, 1, 0.5])[:, None] + np.random.default_rng(0).normal(size=6)
+    fit = gpsim.BayesianKriging(engine="laplace").fit(paired(table), rng=0)
+    found = gpsim.compare(fit, X[:3], rng=0)
+    for end in (found.difference_lower, found.difference_upper):
+        np.testing.assert_allclose(end, [0, 1, 0.5], atol=0.01)
+    assert found.sd.min() > 0.8 * table[0].std(ddof=1) / np.sqrt(6)
+
+
+def test_sites_with_few_replications_in_common_get_a_valid_covariance():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        table = rng.normal(size=5) + 0.05 * rng.normal(size=(8, 5))
+        table[7] = 0
+        table[:, 1:][rng.random((8, 4)) < 0.6] = np.nan
+        own, shared = split_noise(paired(table), X[:, None])
+        assert own > 0
+        assert (np.linalg.eigvalsh(shared) > -1e-10).all()
