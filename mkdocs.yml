@@ -38,6 +38,7 @@ nav:
       - design.md
       - running.md
       - outputs.md
+      - comparing.md
       - sensitivity.md
       - simpy-example.md
   - Evidence:

@@ -1,5 +1,6 @@
 from . import plots as plots
 from . import simulators as simulators
+from .analysis.comparison import compare as compare
 from .analysis.coverage import coverage as coverage
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.verdict import Verdict as Verdict

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.stats import poisson
@@ -28,8 +28,9 @@ class Decision:
     subject_to: dict[str, tuple[float | None, float | None]]
 
     def cost(self, inputs: Inputs) -> float:
-        known = callable(self.objective)
-        return self.objective(inputs) if known else self.model(inputs, None)[self.objective]  # type: ignore[operator, index]
+        if isinstance(self.objective, str):
+            return self.model(inputs, None)[self.objective]
+        return self.objective(inputs)
 
     def feasible(self, inputs: Inputs) -> bool:
         means = self.model(inputs, None)
@@ -66,7 +67,7 @@ def erlang_c(load: float, servers: int) -> float:
 def queue(
     arrival: float, service: float, servers: int, within: float, rng: np.random.Generator | None
 ) -> tuple[float, float]:
-    """The share of 1,000 customers who wait at most `within`, and their mean wait.
+    """The share of 500 customers who wait at most `within`, and their mean wait.
 
     A queue that cannot keep up has no steady state. Its runs start empty.
     """
@@ -82,7 +83,7 @@ def queue(
     elif spare > 0:
         weights = poisson.pmf(np.arange(servers), load)
         present = rng.choice(servers, p=weights / weights.sum())
-    arrivals = np.r_[np.zeros(present + 1), rng.exponential(1 / arrival, 999).cumsum()]
+    arrivals = np.r_[np.zeros(present + 1), rng.exponential(1 / arrival, 499).cumsum()]
     durations, free, waits = rng.exponential(1 / service, len(arrivals)), [0.0] * servers, []
     for time, duration in zip(arrivals.tolist(), durations.tolist(), strict=True):
         waits.append(max(free[0] - time, 0))
@@ -139,8 +140,11 @@ def _policy(demand: float, inputs: Inputs, rng: np.random.Generator | None) -> O
 
 
 def _clinic(inputs: Inputs, rng: np.random.Generator | None) -> Outputs:
-    stations = [(5, 1.2, "nurses"), (4, 0.6, "doctors")]
-    return {"wait": sum(queue(*rates, inputs[name], 0, rng)[1] for *rates, name in stations)}  # type: ignore[call-arg, arg-type]
+    first, second = (
+        queue(5, 1.2, inputs["nurses"], 0, rng),
+        queue(4, 0.6, inputs["doctors"], 0, rng),
+    )
+    return {"wait": first[1] + second[1]}
 
 
 def _products(inputs: Inputs, rng: np.random.Generator | None) -> Outputs:
@@ -228,7 +232,7 @@ class PenalisedNetwork:
     A staffing is unstable if a station cannot keep up with its arrivals.
     """
 
-    bounds = {"first": range(3, 10), "second": range(3, 10)}
+    bounds: ClassVar = {"first": range(3, 10), "second": range(3, 10)}
 
     def stable(self, inputs: Inputs) -> bool:
         return inputs["first"] * 1.5 > 5 and inputs["second"] * 1.0 > 4

@@ -1,6 +1,7 @@
 """SimOpt's problems as simulators, and its solvers on the same boxes and budget."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -11,10 +12,10 @@ os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # The same numbers, faster.
 
 _JUDGE = 20_240_101  # Seeds the fresh runs, which no search uses.
 
-# Nelder-Mead's own 30 runs a vertex leave little of a small budget, so it also gets fewer.
+# The library's own sample sizes, 30 and 10, leave little of a small budget, so smaller ones run too.
 SOLVERS: dict[str, list[tuple[str, dict[str, int]]]] = {
     "ASTRO-DF": [("ASTRODF", {})],
-    "Nelder-Mead": [("NELDMD", {"r": runs}) for runs in (2, 8, 30)],
+    "Nelder-Mead": [("NELDMD", {"r": runs}) for runs in (8, 30)],
     "random search": [("RNDSRCH", {"sample_size": runs}) for runs in (3, 10)],
 }
 
@@ -34,8 +35,13 @@ class SimOptProblem:
     def start(self) -> dict[str, Any]:
         return self._named(_boxed(self).factors["initial_solution"])
 
-    def allows(self, inputs: dict[str, Any]) -> bool:
-        return bool(_boxed(self).check_deterministic_constraints(tuple(inputs.values())))
+    @property
+    def where(self) -> Callable[[dict[str, Any]], bool] | None:
+        """Its rule on the inputs, if it has one beyond the box."""
+        problem = _boxed(self)
+        if problem.constraint_type.name != "DETERMINISTIC":
+            return None
+        return lambda inputs: bool(problem.check_deterministic_constraints(tuple(inputs.values())))
 
     def __call__(self, inputs: dict[str, Any], rng: np.random.Generator) -> float:
         from simopt.base import Solution
@@ -61,7 +67,12 @@ class SimOptProblem:
         problem.factors["budget"] = budget
         search.solution_progenitor_rngs = _streams(problem.model.n_rngs, rng)
         search.attach_rngs(_streams(3, rng))
-        return self._named(search.run(problem)[0][-1].x)
+        return self._named(self.rounded(search.run(problem)[0][-1].x))
+
+    def rounded(self, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        """Whole numbers where they must be, which lets the continuous solvers take part."""
+        pairs = zip(values, self.box, strict=True)
+        return tuple(round(x) if isinstance(bound, range) else x for x, bound in pairs)
 
     def _named(self, values: tuple[Any, ...]) -> dict[str, Any]:
         return {f"x{number}": value for number, value in enumerate(values, 1)}
@@ -78,7 +89,14 @@ def _boxed(case: SimOptProblem) -> Any:
         drawn = original.get_random_solution(self, rng)
         return tuple(min(max(x, a), b) for x, a, b in zip(drawn, low, high, strict=True))
 
-    changed = {"lower_bounds": low, "upper_bounds": high, "get_random_solution": random_solution}
+    changed = {
+        "lower_bounds": low,
+        "upper_bounds": high,
+        "get_random_solution": random_solution,
+        "vector_to_factor_dict": lambda self, x: original.vector_to_factor_dict(
+            self, case.rounded(x)
+        ),
+    }
     return type(case.name, (original,), changed)()
 
 
@@ -96,4 +114,12 @@ TUNED_ON = [
     SimOptProblem("IRONORECONT-1", ((0, 200),) * 3),
     SimOptProblem("DYNAMNEWS-1", ((0, 10),) * 10),
     SimOptProblem("SAN-1", ((0.01, 10),) * 13),
+]
+HELD_OUT = [
+    SimOptProblem("EXAMPLE-1", ((-5, 5),) * 2),
+    SimOptProblem("DUALSOURCING-1", (range(201),) * 2),
+    SimOptProblem("IRONORE-1", ((0, 200), range(1, 10_001), (0, 200), (0, 200))),
+    SimOptProblem("FACSIZE-2", ((0, 300),) * 3),
+    SimOptProblem("RMITD-1", (range(201),) * 3),
+    SimOptProblem("TABLEALLOCATION-1", (range(41), range(21), range(14), range(11))),
 ]

@@ -34,7 +34,7 @@ def run(study: Study) -> pd.DataFrame:
         study.table(table, pd.DataFrame(rows))
     results = pd.concat(everything)
     study.table("comparisons-p-best", reliability(results))
-    study.figure("comparison", gpsim.plots.comparison(example()))
+    study.figure("comparison", gpsim.plots.differences(example()))
     return results
 
 

@@ -144,7 +144,7 @@ def best_run(appraisal: Appraisal, fits: Fits, history: pd.DataFrame, prob: floa
 
 
 def within_reason(optimum: Optimum, appraisal: Appraisal) -> Optimum:
-    """The optimum or, if its estimate beats every run by far more than good sites differ, a site."""
+    """The optimum, or the best site if it beats every run by far more than good sites differ."""
     runs, sign = optimum.fit.runs, appraisal.formulation.sign
     if appraisal.formulation.constraints or callable(appraisal.formulation.objective):
         return optimum
@@ -168,7 +168,7 @@ def within_reason(optimum: Optimum, appraisal: Appraisal) -> Optimum:
 
 
 def at_site(optimum: Optimum, runs: Runs, site: int, variance: float, degrees: int) -> Optimum:
-    """With the t interval of one site's mean, for a run's variance on so many degrees of freedom."""
+    """With the t interval of one site's mean, for a variance on so many degrees of freedom."""
     estimate, factor = float(runs.mean[site]), stdtrit(degrees, (1 + optimum.prob) / 2)
     margin = float(factor * np.sqrt(variance / runs.count[site])) if degrees else np.inf
     return replace(optimum, estimate=estimate, lower=estimate - margin, upper=estimate + margin)
@@ -225,7 +225,7 @@ def _warn_of_infeasible(optimum: Optimum, confidence: float) -> None:
         "More runs may settle it." if optimum.p_feasible > 0.1 else "Widen or relax the bounds."
     )
     warn(
-        f"No setting is feasible with probability {confidence:g}. The nearest is {optimum.setting}, "
-        f"with {chance_text(optimum.p_feasible)}: it needs "
+        f"No setting is feasible with probability {confidence:g}. The nearest is "
+        f"{optimum.setting}, with {chance_text(optimum.p_feasible)}: it needs "
         f"{bounds_text(name, row['low'], row['high'])}, and has {row['estimate']:.4g}. {remedy}"
     )

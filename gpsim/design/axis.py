@@ -92,7 +92,7 @@ class Axis:
         return replace(self, input=replace(self.input, log=True), shift=shift)
 
     def part(self, low: float, high: float) -> "Axis":
-        """The values between these shares of the axis, and on a finite one the next on each side."""
+        """The values between these shares of the axis, and if it is finite the next each way."""
         if self.input.levels or self.size == 1:
             return self
         low, high = self.extent.at(np.array([low, high])).clip(self.low, self.high)

@@ -182,7 +182,7 @@ class Region:
         return [dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)]
 
     def encoded(self, setting: Mapping[str, Any] | None) -> Array:
-        """The inverse of `records` for one setting (1, inputs). Empty if it has an unknown label."""
+        """The inverse of `records`, for one setting (1, inputs). Empty for an unknown label."""
         if setting is None:
             return np.empty((0, len(self.axes)))
         values = [(each, setting[each.name]) for each in self.inputs]
@@ -192,7 +192,7 @@ class Region:
         return row[np.isfinite(row).all(axis=1)]
 
     def recoded(self, settings: Array, inputs: Sequence[Input]) -> Array:
-        """As settings of the same inputs in another order or with other labels; NaN for one lost."""
+        """For the same inputs in another order or with other labels. NaN for a lost label."""
         own, columns = {each.name: (i, each) for i, each in enumerate(self.inputs)}, []
         for other in inputs:
             index, each = own[other.name]

@@ -40,7 +40,7 @@ def peak(
     best, height = settings[:1], values[0]
     for radius in np.geomspace(0.5, 0.002, 6) if region.dimensions > 1 else ():
         for index, axis in enumerate(region.axes):
-            middle = axis.scaled(best[0, index])
+            middle = axis.scaled(best[:, index]).item()
             line = axis.part(middle - radius, middle + radius).fill(np.linspace(0, 1, 13))
             near = best.repeat(len(line), axis=0)
             near[:, index] = line

@@ -62,7 +62,7 @@ class SequentialDesign:
     def run(
         self, design: pd.DataFrame, replications: Array | int = 1, paired: bool = False
     ) -> None:
-        """One batch, cut short if the budget ends. `paired` rows share random numbers, in blocks."""
+        """One batch, cut short if the budget ends. `paired` rows share streams, in blocks."""
         check_total(np.broadcast_to(replications, len(design)).sum(), MOST_RUNS)
         rows = np.arange(len(design)).repeat(replications)[: self.left]
         table = design.iloc[rows].reset_index(drop=True)
@@ -158,7 +158,7 @@ class SequentialDesign:
         outputs = pd.DataFrame(named, table.index)[ended]
         self._settings.append(table[ended])
         self._outputs = pd.concat([self._outputs, outputs], ignore_index=True)
-        self._streams += np.array(seeds or [None] * len(table), object)[ended].tolist()
+        self._streams += [seeds[row] if seeds else None for row in np.flatnonzero(ended)]
         self.left -= len(table)
         vars(self).pop("runs", None)
         if self.formulation.objective is None and len(self._outputs.columns) == 1:

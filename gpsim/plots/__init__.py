@@ -5,6 +5,6 @@ Each function returns its `Figure`. Given `ax`, it draws there: one `Axes`, or o
 
 from gpsim.plots.checks import loo, noise, variogram
 from gpsim.plots.response import band, compare, contour
-from gpsim.plots.scenarios import comparison
+from gpsim.plots.scenarios import differences
 
-__all__ = ["band", "compare", "comparison", "contour", "loo", "noise", "variogram"]
+__all__ = ["band", "compare", "contour", "differences", "loo", "noise", "variogram"]

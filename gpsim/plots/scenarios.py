@@ -14,7 +14,7 @@ _ATTRIBUTES = {"prob", "output", "baseline", "goal"}
 _MOST_ROWS = 100
 
 
-def comparison(result: xr.Dataset, *, ax: Panels = None) -> Figure:
+def differences(result: xr.Dataset, *, ax: Panels = None) -> Figure:
     """Each scenario's difference from the baseline, and its probability of being the best.
 
     Parameters
@@ -37,7 +37,7 @@ def comparison(result: xr.Dataset, *, ax: Panels = None) -> Figure:
     --------
     >>> runs = gpsim.Runs.from_arrays([10, 20, 30], [[1, 3], [3, 5], [5, 7]])
     >>> result = gpsim.compare(gpsim.Polynomial(1).fit(runs), [30, 10, 20], rng=0)
-    >>> differences, chances = gpsim.plots.comparison(result.sortby("estimate")).axes
+    >>> differences, chances = gpsim.plots.differences(result.sortby("estimate")).axes
     >>> [label.get_text() for label in differences.get_yticklabels()]
     ['10', '20', '30']
     """

@@ -12,7 +12,7 @@ def result(fit):
 
 def test_rows_follow_a_sorted_result_and_keep_the_baseline(result, drawn):
     result = result.sortby("estimate", ascending=False)
-    left, right = gpsim.plots.comparison(result).axes
+    left, right = gpsim.plots.differences(result).axes
     assert [label.get_text() for label in left.get_yticklabels()] == ["5", "3", "0.1", "0"]
     assert drawn(left, "baseline").tolist() == [[0, 0]]
     chosen = np.flatnonzero(result.in_best_set)
@@ -29,7 +29,7 @@ def test_rows_follow_a_sorted_result_and_keep_the_baseline(result, drawn):
 def test_labels_show_the_inputs_that_differ_as_typed(mixed):
     x = {r"$\bad{$": 0.4, "sd": [1, 2], "kind": [r"$\no{$", "_b"]}
     figure, axes = plt.subplots(1, 2)
-    assert gpsim.plots.comparison(gpsim.compare(mixed, x, rng=0), ax=axes) is figure
+    assert gpsim.plots.differences(gpsim.compare(mixed, x, rng=0), ax=axes) is figure
     figure.canvas.draw()
     assert axes[0].get_ylabel() == "sd, kind"
     assert [label.get_text() for label in axes[0].get_yticklabels()] == [r"1, \$\no{\$", "2, _b"]
@@ -38,6 +38,6 @@ def test_labels_show_the_inputs_that_differ_as_typed(mixed):
 def test_other_things_are_refused(fit, result):
     for other in (fit, fit.predict([1, 2]), result.drop_attrs()):
         with pytest.raises(gpsim.DataError, match=r"what gpsim\.compare"):
-            gpsim.plots.comparison(other)
+            gpsim.plots.differences(other)
     with pytest.raises(gpsim.DataError, match="1 to 100 points; got 101"):
-        gpsim.plots.comparison(result.isel(point=[0] * 101))
+        gpsim.plots.differences(result.isel(point=[0] * 101))
