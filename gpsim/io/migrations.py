@@ -30,6 +30,7 @@ def _from_version_1(dataset: xr.Dataset, records: Records) -> xr.Dataset:
     for each in records["runs"]["inputs"]:
         each["kind"] = "integer" if each["kind"] == "whole" else each["kind"]
     records["fit"]["notes"] = [_with_shape(note) for note in records["fit"]["notes"]]
+    dataset = dataset.assign({ESTIMATE + "version_1": True})  # Its runs keep normal intervals.
     return _bayesian(dataset, records) if records["model"]["name"] == "BayesianKriging" else dataset
 
 
@@ -65,7 +66,6 @@ def _bayesian(dataset: xr.Dataset, records: Records) -> xr.Dataset:
         "family_knee": 0.0,
         "family_gaps": np.zeros(2),
         "log_inputs": np.zeros(dataset.sizes["input"], bool),
-        "version_1": True,
     }
     if "smooth_size" in old:
         new["shared_at"] = old["smooth_size"]

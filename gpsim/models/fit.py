@@ -7,11 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import chunks
 from gpsim.core.numerics.seeds import Seed
 from gpsim.errors import DataError, Message, Option, check_choice, check_flag, check_prob
-from gpsim.models import storage
+from gpsim.models import questions, storage
 from gpsim.models.bands import pointwise_prob
 from gpsim.models.drawing import draw, jointly
 from gpsim.models.metamodel import Metamodel
@@ -81,6 +82,9 @@ class Fit:
             The probability of each interval.
         of
             What the interval is to hold: the expected response, or the result of one new run.
+            A run's interval lies between two of its quantiles, as `quantile` estimates them, and
+            includes both ends. It follows the runs' shape, so it need not hold `estimate`, their
+            mean: where nearly all runs are 0, it is from 0 to 0.
         simultaneous
             Widen the intervals until `prob` is the chance that they all hold, at every point of
             `x` at once. The attribute `pointwise_prob` then has the probability of each.
@@ -117,9 +121,96 @@ class Fit:
         summary = np.empty((4, len(points)))
         for part in chunks(len(points), 16):
             summary[:, part] = self.metamodel.summary(points[part], each, of == "run")
+        if of == "run":
+            summary = questions.with_run_interval(self.metamodel, points, prob, summary)
         coords = coordinates(self.metamodel.space.frame(settings))
         band = band_attrs(each) if simultaneous else {}
         return interval_dataset(summary, coords, prob=prob, of=of, output=self.runs.output, **band)
+
+    def probability(
+        self,
+        x: Points,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        of: Literal["mean", "run"] = "run",
+        prob: float = 0.9,
+    ) -> xr.Dataset:
+        """The chance that one new run lies above a level, below one, or between two.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+        above, below
+            Give either or both. Both are strict: for counts, ``above=2`` means 3 or more,
+            ``below=1`` means 0, and ``above=1, below=3`` means exactly 2.
+        of
+            What is to lie there: the result of one new run, or the expected response. The chance
+            for the latter is itself the fit's doubt, so `lower` and `upper` then equal it.
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            `estimate`, `lower` and `upper` over `point`. The interval is for the share of all runs
+            that would lie there, and allows for doubt about their mean, variance and shape.
+
+        Raises
+        ------
+        DataError
+            If `x` does not suit the inputs, no level is given, or `above` is not under `below`.
+
+        Examples
+        --------
+        Exponential runs with mean 2 exceed 4 with a chance of e⁻² = 0.135:
+
+        >>> x = np.linspace(1, 3, 10)
+        >>> y = np.random.default_rng(0).exponential(x[:, None], (10, 20))
+        >>> found = gpsim.StochasticKriging().fit(gpsim.Runs.from_arrays(x, y)).probability(
+        ...     [2], above=4
+        ... )
+        >>> found.lower.item() < 0.135 < found.upper.item()
+        True
+        """
+        return questions.probability(self.metamodel, x, above, below, of, prob)
+
+    def quantile(self, x: Points, q: ArrayLike, *, prob: float = 0.9) -> xr.Dataset:
+        """The least value that one new run stays at or under, with chance `q`.
+
+        Parameters
+        ----------
+        x
+            Where to answer: an array, a mapping or a DataFrame of inputs.
+        q
+            A number between 0 and 1, or a list of them.
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        xarray.Dataset
+            `estimate`, `lower` and `upper` over `point`, and over `q` too for a list. The estimate
+            inverts that of `probability`, so the fit's doubt moves it away from the median. The
+            interval is for the true quantile, and includes both ends.
+
+        Raises
+        ------
+        DataError
+            If `x` does not suit the inputs, or a `q` is not between 0 and 1.
+
+        Examples
+        --------
+        The quantiles of counts are counts:
+
+        >>> x = np.linspace(1, 3, 10)
+        >>> y = np.random.default_rng(0).poisson(x[:, None], (10, 20))
+        >>> fit = gpsim.StochasticKriging().fit(gpsim.Runs.from_arrays(x, y))
+        >>> fit.quantile([2], [0.05, 0.5, 0.9]).estimate.values
+        array([[0., 2., 4.]])
+        """
+        return questions.quantile(self.metamodel, x, q, prob)
 
     def sample(
         self,

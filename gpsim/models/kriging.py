@@ -33,6 +33,7 @@ class KrigingEstimates:
     process_variance: float
     log_likelihood: float
     noise: NoiseEstimates
+    version_1: bool = False  # A fit from that format, whose interval for a run is normal.
 
     @classmethod
     def of(cls, found: Estimate, noise: NoiseEstimates) -> "KrigingEstimates":

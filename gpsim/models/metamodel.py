@@ -12,6 +12,12 @@ from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, Surface, square_root
 from gpsim.core.trends import slopes
+from gpsim.models.run_distribution.learning import learn_shape
+from gpsim.models.run_distribution.outcomes import Outcomes
+from gpsim.models.run_distribution.predictive import RunDistribution
+from gpsim.models.run_distribution.scores import MEAN_SCORES, NOISE_SCORES
+from gpsim.models.run_distribution.shape import RunShape
+from gpsim.models.support import suggested_support
 from gpsim.runs import Runs
 from gpsim.runs.log_scale import on_log_scale
 from gpsim.runs.space import Space
@@ -116,7 +122,10 @@ class Metamodel(ABC):
 
     @property
     def output_range(self) -> tuple[float, float]:
-        """The lowest and highest possible response. Paths moved to a shape stay between them."""
+        """The lowest and highest possible response. Paths moved to a shape stay between them.
+
+        So do the quantiles of a run. If both are infinite, those keep to what the runs suggest.
+        """
         return -np.inf, np.inf
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
@@ -128,7 +137,8 @@ class Metamodel(ABC):
         prob
             The probability of each interval.
         of_run
-            Whether the intervals are for one new run, and not for the expected response.
+            Whether the intervals are for one new run, and not for the expected response. They
+            take it as normal, and `Fit.predict` replaces their bounds by the runs' own quantiles.
 
         Returns
         -------
@@ -151,9 +161,7 @@ class Metamodel(ABC):
         -------
         probability : (P,)
         """
-        mean, error = self.moments(points)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(error > 0, ndtr((level - mean) / np.sqrt(error)), mean <= level)
+        return ndtr(standard_score(level, *self.moments(points)))
 
     def sampler(self, points: Array) -> Sampler:
         """The means to draw joint paths of the expected response.
@@ -243,12 +251,44 @@ class Metamodel(ABC):
         """Pickle without the cached factorisations."""
         return type(self), (self.model, self.runs, self.estimates)
 
+    def _moment_draws(self, points: Array) -> tuple[Array, Array]:
+        """A run's mean and variance (DRAWS, P), with errors at `MEAN_SCORES` and `NOISE_SCORES`."""
+        (mean, error), noise = self.moments(points), self.noise(points)
+        # No error is stated for the noise: take that of a surface with four free parameters.
+        freedom = max(self.runs.count.sum() - len(self.sites), len(self.sites))
+        log_error = 0 if self.noise_is_given else min(8 / freedom, 1)
+        means = mean + MEAN_SCORES * np.sqrt(error.clip(min=0))
+        return means, noise * np.exp(NOISE_SCORES * np.sqrt(log_error))
+
+    def _outcomes(self) -> Outcomes:
+        """The values that a run can take."""
+        low, high = self.output_range
+        support = suggested_support(self.runs)
+        if np.isfinite([low, high]).any():
+            support = replace(support, low=low, high=high)
+        return Outcomes.of(self.runs, support)
+
+    @cached_property
+    def _run_shape(self) -> RunShape:
+        return learn_shape(self)
+
     def _afresh(self, runs: Runs) -> Self:
         """The same model of other runs. Its seed is fixed, so that refits repeat."""
         runs = on_log_scale(runs, self.space.log)
         sites = Space.of(runs).points(runs.settings)
         estimates = self.model.estimate(runs, sites, np.random.default_rng(0))
         return type(self)(self.model, runs, estimates)
+
+
+def run_distribution(metamodel: Metamodel, points: Array) -> RunDistribution:
+    """The distribution of one new run at each point. It holds `DRAWS` numbers for each."""
+    return RunDistribution.of(metamodel, metamodel._run_shape, points)
+
+
+def standard_score(level: float, mean: Array, variance: Array) -> Array:
+    """How many sd the level is above the mean. With no variance, ∞ from the mean up."""
+    exact = np.where(mean <= level, np.inf, -np.inf)
+    return np.divide(level - mean, np.sqrt(variance.clip(min=0)), out=exact, where=variance > 0)
 
 
 def normal_summary(mean: Array, variance: Array, prob: float) -> Array:

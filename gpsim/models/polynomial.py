@@ -11,7 +11,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 from gpsim.core.numerics.arrays import Array, Surface, chunks
 from gpsim.core.trends import Monomials, Trend
 from gpsim.errors import DataError, check_count, warn
-from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.models.metamodel import Metamodel, Sampler, standard_score
 from gpsim.models.model import Model, require_sites
 from gpsim.models.trend import count_terms, dropped_terms, term_names
 from gpsim.runs import Runs
@@ -24,6 +24,7 @@ _MOST_VALUES = 2 * 10**7
 @dataclass(frozen=True)
 class PolynomialEstimates:
     coefficients: Array
+    version_1: bool = False  # A fit from that format, whose interval for a run is normal.
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ class PolynomialMetamodel(Metamodel):
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
         mean, error = self.moments(points)
         return _student_summary(mean, error + of_run * self._variance, self._freedom, prob)
+
+    def chance_below(self, points: Array, level: float) -> Array:
+        return stdtr(self._freedom, standard_score(level, *self.moments(points)))
 
     def covariance(self, a: Array, b: Array) -> Array:
         return self._variance * self._regression.factors(a) @ self._regression.factors(b).T

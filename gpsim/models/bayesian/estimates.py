@@ -51,7 +51,8 @@ class BayesianEstimates:
     pymc_priors: bool = False  # Or other changes made in PyMC, which a saved model loses.
 
     # A fit from that format. Its model transformed the site means, warped the noise's inputs too,
-    # and carried `shared` to the link's scale at other values than the fitted ones.
+    # and carried `shared` to the link's scale at other values than the fitted ones. Its interval
+    # for a run is normal.
     version_1: bool = False
     shared_at: Array | None = None
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.links import BOX_COX, LINKS, SOFT_BOX_COX, SOFT_LOGIT
-from gpsim.models.bayesian.support import Support, gap
+from gpsim.models.bayesian.support import gap
+from gpsim.models.support import Support
 from gpsim.runs import Runs
 
 _ON_EDGE = 1e-12

@@ -20,6 +20,8 @@ from gpsim.models.bayesian.mixture import quantile, squared_error
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 from gpsim.models.bayesian.scale import Scale
 from gpsim.models.metamodel import Metamodel, Sampler
+from gpsim.models.run_distribution.outcomes import Outcomes
+from gpsim.models.run_distribution.scores import DRAWS, MEAN_SCORES, NOISE_SCORES
 from gpsim.runs.space import Space
 
 _MOST_DRAWS, _MOST_LATENT_DRAWS, _MOST_CHECKED_DRAWS = 200, 2000, 40
@@ -188,6 +190,30 @@ class BayesianMetamodel(Metamodel):
         """The draws at these positions along the joined chains, a few at a time."""
         parts = chunks(chosen.size, elements_each + len(self.sites) ** 2)
         return (self._batch(chosen.ravel()[part]) for part in parts)
+
+    def _moment_draws(self, points: Array) -> tuple[Array, Array]:
+        batch, family = self._mixture, self.estimates.family
+        rows = np.arange(DRAWS) * len(batch.chosen) // DRAWS
+        # This batch repeats draws, and is only asked what needs no factorisation.
+        each, (means, variances) = (
+            self._batch(batch.chosen[rows]),
+            np.empty((2, DRAWS, len(points))),
+        )
+        for part in chunks(len(points), 8 * len(batch.chosen)):
+            mean, error = batch.response.moments(points[part])
+            centre = batch.scale.back(mean)
+            log_noise, log_error = batch.log_noise(points[part], centre)
+            u = each.scale.back(mean[rows] + MEAN_SCORES * np.sqrt(error[rows]))
+            log_noise = (log_noise - batch.noise_trend(centre))[rows] + each.noise_trend(u)
+            log_noise += NOISE_SCORES * np.sqrt(log_error[rows].clip(max=2))
+            means[:, part], variances[:, part] = family.output(u), family.variance(log_noise, u)
+        return means, variances * self._unit**2
+
+    def _outcomes(self) -> Outcomes:
+        if self.model.family == "auto" or self.estimates.version_1:
+            return super()._outcomes()
+        continuous = self.model.family in ("real", "positive")
+        return Outcomes.of(self.runs, self.estimates.family.support, continuous=continuous)
 
     def _in_units(self, summary: Array, of_run: bool) -> Array:
         """Estimate, sd, lower and upper (4, P) in the output's units, and within its support."""

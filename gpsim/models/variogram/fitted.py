@@ -31,6 +31,7 @@ class VariogramEstimates:
     slope: Array
     noise: NoiseEstimates
     range: Array | None = None
+    version_1: bool = False  # A fit from that format, whose interval for a run is normal.
 
 
 class VariogramMetamodel(Metamodel):

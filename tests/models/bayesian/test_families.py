@@ -63,7 +63,9 @@ def test_every_answer_is_possible(kind):
     assert fit.family == name
     assert f"family is {name!r}" in repr(fit)
     x = np.r_[-1, X, 2]
-    for found in (fit.predict(x), fit.predict(x, prob=0.01), fit.predict(x, of="run"), fit.loo()):
+    run = fit.predict(x, of="run")
+    assert ((low <= run.lower) & (run.lower <= run.upper) & (run.upper <= high)).all()
+    for found in (fit.predict(x), fit.predict(x, prob=0.01), fit.loo()):
         assert ((low <= found.lower) & (found.lower <= found.estimate)).all()
         assert ((found.estimate <= found.upper) & (found.upper <= high)).all()
     for draws in (fit.sample(x, draws=50, rng=0), gpsim.bootstrap(fit, x, draws=3, rng=0)):

@@ -1,0 +1,1 @@
+"""The distribution of one run about the response. docs/single-runs.md has the method."""

@@ -1,0 +1,106 @@
+"""Chances and quantiles of one new run, from draws of its mean, its variance and its shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+from scipy.special import ndtri
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.models.run_distribution.fitted import Fitted
+from gpsim.models.run_distribution.outcomes import Outcomes
+from gpsim.models.run_distribution.scores import WEIGHTS, quantile_of_draws
+from gpsim.models.run_distribution.shape import RunShape
+
+_REACH = 20  # On the scale of arcsinh: 2 · 10⁸ standard deviations.
+
+
+@dataclass(frozen=True)
+class RunDistribution:
+    """At P points. Each draw (DRAWS, P) is a distribution that the runs there may truly have."""
+
+    shape: RunShape
+    mean: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, fit: Fitted, shape: RunShape, points: Array) -> "RunDistribution":
+        means, variances = fit._moment_draws(points)
+        if sharp := [(part, part.sharpening) for part in shape.parts if part.sharpening]:
+            (estimate, error), covariance = fit.moments(points), fit.covariance(points, shape.sites)
+            stated = variances.copy()
+            for part, sharpening in sharp:
+                means[part.rows] = sharpening.moved(means[part.rows], estimate, error, covariance)
+                variances[part.rows] = part.steadied(stated)
+        return cls(shape, means, variances)
+
+    def chance_between(self, low: float, high: float, prob: float) -> Array:
+        """Estimate, lower and upper (3, P) of the chance that low < run < high."""
+        outcomes = self._outcomes
+        chances = self._between(outcomes.at_most(np.array([low])), outcomes.under(np.array([high])))
+        ends = [quantile_of_draws(chances, (1 + side * prob) / 2) for side in (-1, 1)]
+        # The weights sum to 1 only within rounding, and a certain event must have exactly 1.
+        estimate = (WEIGHTS @ chances).clip(chances.min(axis=0), chances.max(axis=0))
+        return _holding(estimate, *ends)
+
+    def log_likelihood(self, values: Array) -> Array:
+        """The log density (P,) of a run at each point or, where it has one, its log chance.
+
+        A value that no run can take has −∞.
+        """
+        low, high = self._outcomes.cell(values, 1e-3 * self._frame[1] * (self._outcomes.grid == 0))
+        dense = np.isfinite(low) & np.isfinite(high) & (self._outcomes.grid == 0)
+        width = np.subtract(high, low, out=np.ones(len(values)), where=dense)
+        with np.errstate(divide="ignore"):
+            return np.log(WEIGHTS @ self._between(low, high) / width)
+
+    def quantile(self, q: float) -> Array:
+        """The least value (P,) that a run is at most, with chance q over all the draws."""
+        return self._reaching(q, partial(np.matmul, WEIGHTS))
+
+    def quantile_with_interval(self, q: float, prob: float) -> Array:
+        """That, and the lower and upper quantiles of the draws' own q-quantiles (3, P)."""
+        shares = (1 + prob) / 2, (1 - prob) / 2
+        ends = [self._reaching(q, partial(quantile_of_draws, q=share)) for share in shares]
+        return _holding(self.quantile(q), *ends)
+
+    def _between(self, low: Array, high: Array) -> Array:
+        low, high = (self.shape.cdf(each, self.mean, self.variance) for each in (low, high))
+        return (high - low).clip(0, 1)
+
+    def _reaching(self, q: float, combined: Callable[[Array], Array]) -> Array:
+        """The least run (P,) at which the draws' distribution functions, combined, reach q."""
+        outcomes, (centre, scale) = self._outcomes, self._frame
+
+        def excess(t: Array, at: Array) -> Array:
+            threshold = centre[at] + scale[at] * np.sinh(t)
+            below = self.shape.cdf(threshold, self.mean[:, at], self.variance[:, at])
+            # Normal scores are nearly straight in t, so the root takes few steps.
+            return ndtri(combined(below).clip(1e-300, 1 - 1e-16)) - ndtri(q)
+
+        inset = 0.5 / outcomes.grid if outcomes.grid else 0
+        edges = np.array([[outcomes.low + inset], [outcomes.high - inset]])
+        ends, at = np.arcsinh((edges - centre) / scale).clip(-_REACH, _REACH), np.arange(len(scale))
+        found = find_root(excess, ends, args=(at,), tolerances={"xatol": 1e-10, "fatol": 1e-7})
+        inside = centre + scale * np.sinh(np.where(found.status == 0, found.x, ends[1]))
+        on_edge = [found.f_bracket[0] >= 0, found.f_bracket[1] < 0]
+        on_edge = [(found.status != 0) & each for each in on_edge]
+        return outcomes.nearest(np.select(on_edge, [outcomes.low, outcomes.high], inside))
+
+    @property
+    def _outcomes(self) -> Outcomes:
+        return self.shape.spread.outcomes
+
+    @cached_property
+    def _frame(self) -> tuple[Array, Array]:
+        """The centre and the scale (P,) of a run."""
+        low, centre, high = (quantile_of_draws(self.mean, q) for q in (0.16, 0.5, 0.84))
+        sd = np.sqrt(quantile_of_draws(self.variance, 0.5) + (high - low) ** 2 / 4)
+        return centre, sd + self.shape.spread.least
+
+
+def _holding(estimate: Array, lower: Array, upper: Array) -> Array:
+    """The three (3, P), with the interval stretched to hold the estimate if need be."""
+    return np.stack([estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)])
