@@ -22,12 +22,29 @@ class Candidate:
     """A `cdf` of the level, the mean, the sd and that many `parameters`, with its prior weight.
 
     A `sharp` one has an edge or humps that move with the mean, and so tell where it is.
+    A `local` one ignores the sd, and takes a last parameter that differs from site to site.
     """
 
     cdf: Callable[..., Array]
     parameters: int
     prior: float
     sharp: bool = False
+    local: bool = False
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """All the runs together: their distinct values, each one's mid-rank as a share, mean and sd."""
+
+    values: Array
+    shares: Array
+    mean: float
+    sd: float
+
+    @classmethod
+    def of(cls, results: Array) -> "_Runs":
+        values, ties = np.unique(results, return_counts=True)
+        return cls(values, (ties.cumsum() - ties / 2) / len(results), results.mean(), results.std())
 
 
 def candidates(outcomes: Outcomes, results: Array | None) -> list[Candidate]:
@@ -48,7 +65,9 @@ def candidates(outcomes: Outcomes, results: Array | None) -> list[Candidate]:
     if results is not None and np.ptp(results) > 0:
         found.append(Candidate(two_humps, 4, 0.3, sharp=True))
         side = -1 if edges == 1 and np.isfinite(outcomes.high) else 1
-        found.append(Candidate(partial(fixed_hump, side, np.sort(side * results)), 7, 0.3))
+        found.append(
+            Candidate(partial(fixed_hump, side, _Runs.of(side * results)), 9, 0.3, local=True)
+        )
         if edges == 1:
             found.append(Candidate(partial(edge_hump, outcomes, results.std()), 4, 0.3))
     return found
@@ -138,22 +157,26 @@ def two_humps(
 
 
 def fixed_hump(
-    side: int, seen: Array, level: Array, mean: Array, sd: Array, *theta: Array
+    side: int, seen: _Runs, level: Array, mean: Array, sd: Array, *theta: Array
 ) -> Array:
     """A hump that stays, or nearly, while the other's weight and place make up the mean.
 
     So an outbreak dies out or takes off. The humps' own widths replace the sd. The priors are
-    scaled to the sorted runs `seen`, in which the fixed hump is the lower one.
+    scaled to the runs `seen`, in which the fixed hump is the lower one. The mean need
+    not tell all about where the humps are, so each site's stray by a `local` amount.
     """
-    place, drift, apart, growth, low_width, high_width, widening = theta
-    level, mean, centre, scale = side * level, side * mean, seen.mean(), seen.std()
-    start = np.interp(ndtr(place) / 2, np.linspace(0, 1, len(seen)), seen)
+    place, drift, apart, growth, low_width, high_width, widening, straying, together, local = theta
+    level, mean, centre, scale = side * level, side * mean, seen.mean, seen.sd
+    start = np.interp(ndtr(place) / 2, seen.shares, seen.values)
     typical = np.maximum(centre - start, 1e-3 * scale)
     low = start + (0.4 * drift).clip(0, 0.9) * (mean - centre)
+    stray = local * scale * np.exp(-2.3 + straying)
+    low = low + stray * (0.3 + together).clip(0, 1)
     excess = (mean - low).clip(min=1e-9 * scale)
     power = (0.3 + 0.5 * growth).clip(0, 1)
     size = (excess / typical) ** power
-    gap = np.maximum((typical + scale**2 / typical) * np.exp(0.4 * apart - 0.2) * size, excess)
+    gap = (typical + scale**2 / typical) * np.exp(0.4 * apart - 0.2) * size
+    gap = np.maximum(gap + stray * (0.7 - together).clip(0, 1) * size.clip(max=1), excess)
     upper = excess / gap
     low_sd = scale * np.exp(-2.5 + 1.8 * low_width)
     high_sd = scale * np.exp(-1.5 + high_width) * size.clip(0.1, 10) ** (0.3 + 0.7 * widening)

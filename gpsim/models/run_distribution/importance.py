@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from gpsim.core.numerics.arrays import Array
 
-_EACH_ROUND, _MOST_ROUNDS = 64, 20
+_EACH_ROUND, _MOST_ROUNDS = 64, 24
 _ENOUGH, _TO_ADAPT, _HOPELESS = 40, 16, 6
 _POWERS = 0.7 ** np.arange(30)[:, None]
 
@@ -22,6 +22,7 @@ def importance_sample(
     """Draws (K, size), their weights (K,), and the log evidence.
 
     It stops early where even the likeliest draw stays far under the log evidence of a `rival`.
+    If too few draws share the weight in the end, the weights stay tempered, and so err wide.
     """
     rng, proposals = np.random.default_rng(0), [(np.zeros(size), np.eye(size))]
     theta, values = np.empty((0, size)), np.empty(0)
@@ -35,13 +36,13 @@ def importance_sample(
         # The likelihood is tempered until enough draws share the weight to give their moments.
         weights = softmax(log_prior + _POWERS * values, axis=1)
         effective = 1 / (weights**2).sum(axis=1)
+        tempered = weights[np.argmax(effective >= min(_TO_ADAPT, effective.max()))]
         hopeless = done >= max(2, size - 3) and values.max() < rival - _HOPELESS
         if effective[0] >= _ENOUGH or hopeless:
             break
-        tempered = weights[np.argmax(effective >= min(_TO_ADAPT, effective.max()))]
         covariance = np.cov(theta.T, aweights=tempered, bias=True) + 0.25 * root @ root.T
         proposals.append((tempered @ theta, np.linalg.cholesky(covariance)))
-    return theta, weights[0], float(logsumexp(log_prior + values) - np.log(len(values)))
+    return theta, tempered, float(logsumexp(log_prior + values) - np.log(len(values)))
 
 
 def _log_normal(theta: Array, centre: Array, root: Array) -> Array:

@@ -13,13 +13,19 @@ from gpsim.models.run_distribution.fitted import Fitted
 from gpsim.models.run_distribution.importance import importance_sample
 from gpsim.models.run_distribution.likelihood import Cells, sample
 from gpsim.models.run_distribution.outcomes import Outcomes
-from gpsim.models.run_distribution.scores import DRAWS, SHAPE_SHARES, quantile_of_draws
+from gpsim.models.run_distribution.scores import (
+    DRAWS,
+    LOCAL_SCORES,
+    SHAPE_SHARES,
+    quantile_of_draws,
+)
 from gpsim.models.run_distribution.shape import Part, RunShape, cdf
 from gpsim.models.run_distribution.sharpening import SCORES, Sharpening
 from gpsim.models.run_distribution.spread import PARAMETERS, Spread
 from gpsim.models.support import with_results
 
 _NODES = np.linspace(-2, 2, 5)[:, None]  # Normal scores, at which a site's mean is integrated out.
+_LOCAL_NODES = np.array([-1.4, 0, 1.4])
 _MOST_SHARPENED_SITES = 100
 
 
@@ -59,14 +65,21 @@ def _posterior(
     """The draws, shared out among the candidates by their evidence."""
 
     def log_likelihood(shape: Candidate, theta: Array) -> Array:
-        by_node = cells.log_ratio(partial(cdf, shape, spread, theta[:, None]), nodes, variance)
-        found = cells.power * logsumexp(by_node - _NODES**2 / 2, axis=-2).sum(axis=-1)
+        terms = [
+            cells.log_ratio(
+                partial(cdf, shape, spread, _all(shape, theta, local)[:, None]), nodes, variance
+            )
+            - (_NODES**2 + local**2) / 2
+            for local in (_LOCAL_NODES if shape.local else [0])
+        ]
+        total = np.exp(-(_LOCAL_NODES**2) / 2).sum() if shape.local else 1
+        found = cells.power * (logsumexp(terms, axis=(0, -2)) - np.log(total)).sum(axis=-1)
         return np.broadcast_to(found, len(theta))
 
     samples, evidence = [], list[float]()
     for shape in shapes:
         rival = max(evidence, default=-np.inf) - np.log(shape.prior)
-        size = PARAMETERS + shape.parameters
+        size = shape.parameters + (0 if shape.local else PARAMETERS)
         theta, weights, log_evidence = importance_sample(
             partial(log_likelihood, shape), size, rival
         )
@@ -77,8 +90,17 @@ def _posterior(
         rows = np.flatnonzero((start <= SHAPE_SHARES) & (start + share > SHAPE_SHARES))
         if len(rows):
             picked = np.searchsorted(weights.cumsum()[:-1], (SHAPE_SHARES[rows] - start) / share)
-            yield Part(shape, rows, theta[picked])
+            yield Part(shape, rows, _all(shape, theta[picked], LOCAL_SCORES[rows]))
         start += share
+
+
+def _all(shape: Candidate, theta: Array, local: Array | float) -> Array:
+    """All the parameters that `cdf` takes (B, k), from those that are learned."""
+    if not shape.local:
+        return theta
+    return np.column_stack(
+        [np.zeros((len(theta), PARAMETERS)), theta, np.broadcast_to(local, len(theta))]
+    )
 
 
 def _sharpened(

@@ -8,7 +8,7 @@ from gpsim.core.numerics.arrays import Array, spread_points
 DRAWS = 200
 _WIDENING = 1.3  # The scores of the mean reach further than normal ones, and are weighted back.
 
-_ranks = spread_points(DRAWS, 3).argsort(axis=0).argsort(axis=0)
+_ranks = spread_points(DRAWS, 4).argsort(axis=0).argsort(axis=0)
 _shares = (_ranks + 0.5) / DRAWS
 
 MEAN_SCORES = _WIDENING * ndtri(_shares[:, :1])
@@ -19,6 +19,9 @@ NOISE_SCORES = ndtri(_shares[:, 1:2])
 
 SHAPE_SHARES = _shares[:, 2]
 """Where each draw lies along the cumulative weights of the shapes (DRAWS,)."""
+
+LOCAL_SCORES = ndtri(_shares[:, 3])
+"""How far each draw's shape strays at the point in question (DRAWS,)."""
 
 WEIGHTS = np.exp(MEAN_SCORES[:, 0] ** 2 * (_WIDENING**-2 - 1) / 2)
 WEIGHTS /= WEIGHTS.sum()
