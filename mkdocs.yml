@@ -29,6 +29,7 @@ nav:
       - tutorial.md
       - choosing.md
       - shapes.md
+      - single-runs.md
       - resampling.md
       - arviz.md
       - pymc.md
@@ -38,9 +39,12 @@ nav:
       - design.md
       - running.md
       - outputs.md
-      - comparing.md
-      - sensitivity.md
       - simpy-example.md
+  - Deciding:
+      - staffing.md
+      - comparing.md
+      - optimising.md
+      - sensitivity.md
   - Evidence:
       - model.md
       - calibration.md

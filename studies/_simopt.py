@@ -12,7 +12,7 @@ os.environ.setdefault("MRG32K3A_BACKEND", "rust")  # The same numbers, faster.
 
 _JUDGE = 20_240_101  # Seeds the fresh runs, which no search uses.
 
-# The library's own sample sizes, 30 and 10, leave little of a small budget, so smaller ones run too.
+# The library's own sample sizes, 30 and 10, use much of a small budget, so smaller ones run too.
 SOLVERS: dict[str, list[tuple[str, dict[str, int]]]] = {
     "ASTRO-DF": [("ASTRODF", {})],
     "Nelder-Mead": [("NELDMD", {"r": runs}) for runs in (8, 30)],

@@ -1,7 +1,7 @@
 """The cheapest feasible staffing or stock, against exact answers.
 
-`minimize` gets each problem's cost and its bounds on the outputs. The last part folds the bound into
-the cost as a penalty, on a network in Ciw, and needs `make peers`.
+`minimize` gets each problem's cost and its bounds on the outputs. The last part folds the bound
+into the cost as a penalty, on a network in Ciw, and needs `make peers`.
 """
 
 import warnings

@@ -50,7 +50,7 @@ def peers(problem: SimOptProblem, budget: int, fresh: int, rng: np.random.Genera
 
 
 def measured(study: Study, problem: SimOptProblem, reuse: bool) -> pd.DataFrame:
-    """A row an answer, with its gap: the share of the way from the start to the best that is left."""
+    """A row an answer. Its gap is the share of the way from the start to the best that is left."""
     budget, fresh, times = (60, 100, 2) if study.quick else (500, 1000, 10)
     tables = []
     for work in ours, peers:
@@ -71,14 +71,14 @@ def summary(problem: SimOptProblem, answers: pd.DataFrame) -> Row:
         variants = [
             gaps for _, gaps in answers[answers["solver"] == solver].groupby("variant")["gap"]
         ]
-        row[solver] = with_error(min(variants, key=np.mean)) if variants else ""
+        row[solver] = with_error(min(variants, key=pd.Series.mean)) if variants else ""
     own = answers[answers["solver"] == "gpsim"]
     covered = f"{own['covered'].sum()} of {len(own)}"
     return row | {"Interval holds": covered, "Longest own time (s)": f"{own['seconds'].max():.0f}"}
 
 
 def run(study: Study, reuse: bool = False) -> dict[str, pd.DataFrame]:
-    results = {}
+    results: dict[str, pd.DataFrame] = {}
     for table, problems in {"simopt": TUNED_ON, "simopt-held-out": HELD_OUT}.items():
         problems = problems[:1] if study.quick else problems
         results |= {each.name: measured(study, each, reuse) for each in problems}

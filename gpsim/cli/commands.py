@@ -4,13 +4,14 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
 from gpsim.cli import terminal
+from gpsim.cli.flags import Format, Names, Output, Outputs, Question, Rows, Settings, Summary
 from gpsim.errors import DataError
 
 app = App(
@@ -19,86 +20,6 @@ app = App(
     default_parameter=Parameter(negative=(), json_list=False),  # [step] is a name, not JSON.
     result_action="return_int_as_exit_code_else_zero",
 )
-
-type Names = list[str] | None
-
-
-@Parameter(name="*", group="Where the file leaves it open")
-@dataclass(frozen=True, kw_only=True)
-class Format:
-    """How a table is written.
-
-    Parameters
-    ----------
-    sheet
-        The worksheet.
-    decimal
-        The decimal mark: a point or a comma.
-    encoding
-        The text's encoding.
-    """
-
-    sheet: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-
-
-@Parameter(name="*", group="For a summary table, whose output is a mean")
-@dataclass(frozen=True, kw_only=True)
-class Summary:
-    """The columns beside the mean.
-
-    Parameters
-    ----------
-    variance
-        The column with the variance of one run.
-    sd
-        Or that with its standard deviation.
-    standard_error
-        Or that with the standard error of the mean.
-    count
-        The number of runs, or its column.
-    """
-
-    variance: str | None = None
-    sd: str | None = None
-    standard_error: str | None = None
-    count: int | str | None = None
-
-
-@Parameter(name="*", group="Where a row is not simply a run")
-@dataclass(frozen=True, kw_only=True)
-class Rows:
-    """Which rows to read, and what makes a run of them.
-
-    Parameters
-    ----------
-    run
-        A column that labels the runs, where a run has several rows. Repeat it for several.
-    time
-        The column with the time within a run.
-    step
-        A run's result: at its `last` step, at a time, or its `mean`. `each` makes every row a run.
-    select
-        Read only the rows with this value. Repeat it for several columns.
-    missing
-        A code, such as -1, that stands for no result. Such runs are left out.
-    """
-
-    run: Annotated[Names, Parameter(metavar="NAME")] = None
-    time: Annotated[str | None, Parameter(metavar="NAME")] = None
-    step: Literal["last", "mean", "each"] | float | None = None
-    select: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
-    missing: Annotated[Names, Parameter(metavar="CODE", allow_leading_hyphen=True)] = None
-
-    @property
-    def options(self) -> dict[str, object]:
-        """As `read_runs` takes them."""
-        pairs = [text.partition("=") for text in self.select or []]
-        select = {name: value for name, equals, value in pairs if equals}
-        if len(select) < len(pairs):
-            raise DataError(f"--select takes NAME=VALUE, once for a column; got {self.select}.")
-        return asdict(self) | {"select": select}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -124,7 +45,7 @@ def fit(
     /,
     *,
     inputs: Annotated[Names, Parameter(name=("--input", "-x"), metavar="NAME")] = None,
-    outputs: Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
+    outputs: Outputs = None,
     out: Path = Path("results"),
     model: Literal["bayesian", "stochastic", "kriging", "variogram", "polynomial"] = "bayesian",
     family: Literal["auto", "real", "positive", "count", "share"] = "auto",
@@ -183,16 +104,14 @@ def predict(
     model: Path,
     /,
     *,
-    outputs: Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
-    at: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None,
-    points: Path | None = None,
+    outputs: Outputs = None,
+    settings: Settings = Settings(),
     of: Literal["mean", "run"] = "mean",
     increasing: Annotated[Names, Parameter(metavar="NAME")] = None,
     decreasing: Annotated[Names, Parameter(metavar="NAME")] = None,
     prob: float = 0.9,
     simultaneous: bool = False,
     seed: int = 0,
-    written: Format = Format(),
 ) -> None:
     """Print the estimate and its interval at new settings, as CSV.
 
@@ -202,10 +121,6 @@ def predict(
         The folder that `gpsim fit` wrote, or a model.nc.
     outputs
         An output to predict. Repeat it for several. By default, all.
-    at
-        An input's value. Repeat it for each input; several values give every combination.
-    points
-        A file with a column for each input and a row for each setting.
     of
         What the interval is for: the mean of many runs, or one new run.
     increasing
@@ -222,22 +137,143 @@ def predict(
     from gpsim.cli import queries
 
     shape = _shape(increasing, decreasing)
-    reading = asdict(written)
-    queries.predict(model, outputs or [], at, points, reading, of, shape, prob, simultaneous, seed)
+    queries.predict(model, outputs or [], settings, of, shape, prob, simultaneous, seed)
 
 
 @app.command(sort_key=2)
+def probability(
+    model: Path,
+    /,
+    *,
+    output: Output = None,
+    settings: Settings = Settings(),
+    above: float | None = None,
+    below: float | None = None,
+    of: Literal["mean", "run"] = "run",
+    prob: float = 0.9,
+) -> None:
+    """Print the chance that a run lies above a level, below one, or between two, as CSV.
+
+    Parameters
+    ----------
+    model
+        The folder that `gpsim fit` wrote, or a model.nc.
+    output
+        The output, if there are several.
+    above
+        The level that it is to exceed.
+    below
+        The level that it is to stay under.
+    of
+        What is to lie there: one new run, or the mean of many.
+    prob
+        The probability of each interval.
+    """
+    from gpsim.cli import queries
+
+    queries.probability(model, output, settings, above=above, below=below, of=of, prob=prob)
+
+
+@app.command(sort_key=3)
+def quantile(
+    model: Path,
+    /,
+    *,
+    q: Annotated[list[float], Parameter(name=("--q", "-q"))],
+    outputs: Outputs = None,
+    settings: Settings = Settings(),
+    prob: float = 0.9,
+) -> None:
+    """Print the value that a run stays at or under with a given chance, as CSV.
+
+    Parameters
+    ----------
+    model
+        The folder that `gpsim fit` wrote, or a model.nc.
+    q
+        That chance, such as 0.95. Repeat it for several.
+    outputs
+        An output. Repeat it for several. By default, all.
+    prob
+        The probability of each interval.
+    """
+    from gpsim.cli import queries
+
+    queries.quantile(model, outputs or [], settings, q, prob)
+
+
+@app.command(sort_key=4)
+def compare(
+    model: Path,
+    /,
+    *,
+    output: Output = None,
+    settings: Settings = Settings(),
+    baseline: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None,
+    goal: Literal["minimize", "maximize"] = "minimize",
+    plot: Path | None = None,
+    prob: float = 0.9,
+    seed: int = 0,
+) -> None:
+    """Print each scenario's difference from a baseline and its chance of being best, as CSV.
+
+    Without --at or --points, the scenarios are the settings that were run.
+
+    Parameters
+    ----------
+    model
+        The folder that `gpsim fit` wrote, or a model.nc.
+    output
+        The output, if there are several.
+    baseline
+        An input's value in the baseline. Repeat it for each. By default, the first scenario.
+    goal
+        Whether the lowest mean is best, or the highest.
+    plot
+        A .png, .svg or .pdf file to draw the comparison in.
+    prob
+        The probability of each interval, and that the best set holds the best.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli import decisions
+
+    decisions.compare(model, output, settings, baseline, plot, goal=goal, prob=prob, rng=seed)
+
+
+@app.command(sort_key=5)
+def best(
+    model: Path, /, *, question: Question = Question(), prob: float = 0.9, seed: int = 0
+) -> int:
+    """Print the best setting that is probably feasible, as CSV.
+
+    If there is none, it prints the nearest, and the exit status is 3.
+
+    Parameters
+    ----------
+    model
+        The folder that `gpsim fit` wrote, or a model.nc.
+    prob
+        The probability of each interval.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli import decisions
+
+    return 0 if decisions.best(model, question, prob, seed) else 3
+
+
+@app.command(sort_key=6)
 def suggest(
     model: Path,
     /,
     *,
     budget: int,
-    output: Annotated[str | None, Parameter(name=("--output", "-y"), metavar="NAME")] = None,
-    goal: Literal["accuracy", "minimize", "maximize", "contour"] = "accuracy",
+    output: Output = None,
+    goal: Literal["accuracy", "minimize", "maximize", "contour"] | None = None,
     level: float | None = None,
-    bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None,
+    question: Question = Question(),
     noisy: bool = False,
-    keep_relations: Annotated[bool, Parameter(negative="--no-keep-relations")] = True,
     seed: int = 0,
 ) -> None:
     """Print which settings to run next, and how often, as CSV.
@@ -252,22 +288,18 @@ def suggest(
         The output that the runs are for, if there are several.
     goal
         An accurate response everywhere, its lowest or highest point, or where it crosses a level.
+        It is `accuracy`, unless --minimize or --maximize is given.
     level
         The level, for the goal `contour`.
-    bounds
-        An input's range, with `:log` after it for the log scale, or NAME=VALUE for each value it
-        may take. By default, as in the runs.
     noisy
         The simulator is random, although no setting has been run twice.
-    keep_relations
-        Keep each linear relation that all the runs keep, such as shares that sum to 1.
     seed
         The same seed gives the same results.
     """
-    from gpsim.cli import queries
+    from gpsim.cli import decisions
 
-    options = {"goal": goal, "level": level, "keep_relations": keep_relations}
-    queries.suggest(model, output, budget, bounds, noisy=noisy or None, rng=seed, **options)
+    options = {"level": level, "noisy": noisy or None, "rng": seed}
+    decisions.suggest(model, output, budget, goal, question, **options)
 
 
 def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:

@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 def with_estimates(x: pd.DataFrame, intervals: xr.Dataset) -> pd.DataFrame:
     """The inputs under their own names, then the estimates under names that are free."""
     table = x.reset_index(drop=True)
-    for name in ("estimate", "sd", "lower", "upper"):
+    for name in map(str, intervals):
         table[unused_name(name, table)] = intervals[name].to_numpy()
     return table
 

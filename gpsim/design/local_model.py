@@ -88,7 +88,6 @@ class LocalModel:
         self._shared = shared_sd**2 * sites.overlap[one, other] * scale[one] * scale[other]
         self._shared *= (1 + self._apart) * np.exp(-self._apart)
         self._own = (own_sd * scale) ** 2 * sites.overlap.diagonal()
-        self._run_variance = (shared_sd**2 + own_sd**2) * (scale * sites.unit) ** 2
 
         self._correlation, self._slope = self._matern(sites.points, sites.points)
         matrix = np.tensordot(self._variances[1:], sites.products, 1)
@@ -147,10 +146,6 @@ class LocalModel:
         prior = self._variances @ [2 - 2 * self._matern(points, other)[0][:, 0], *gaps]
         sd = np.sqrt((prior - (seen**2).sum(axis=0)).clip(min=1e-14))
         return self.sites.unit * cross @ self._weights, self.sites.unit * sd
-
-    def noise_near(self, point: Array) -> float:
-        """The variance of one run at the site nearest to the point (1, columns)."""
-        return float(self._run_variance[cdist(point, self.sites.points).argmin()])
 
     def _with_sites(self, points: Array) -> Array:
         """The prior covariance (P, n)."""

@@ -104,7 +104,7 @@ class Strategy:
     def _in_trust_region(self, reserve: int, prob: float) -> Optimum:
         """The interval is that of the last runs, which had no part in choosing the setting."""
         sequential = self.sequential
-        setting, noise = search_locally(sequential, reserve, self.batch, self.rng)
+        setting = search_locally(sequential, reserve, self.batch, self.rng)
         region = sequential.known()
         sequential.run(region.frame(region.encoded(setting)), reserve)
         sequential.warn_of_codes()
@@ -117,6 +117,7 @@ class Strategy:
         site = int(distance.argmin())
         if distance[site] > 1e-9 or runs.count[site] < 2:
             return optimum
+        noise = optimum.fit.noise(optimum.setting).item()
         variance = max(runs.variance[site], noise)  # A few runs may all miss a rare event.
         return at_site(optimum, runs, site, variance, runs.count[site] - 1)
 

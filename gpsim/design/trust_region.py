@@ -41,8 +41,8 @@ def suits_trust_region(region: Region, budget: int) -> bool:
 
 def search_locally(
     sequential: SequentialDesign, reserve: int, batch: int | None, rng: np.random.Generator
-) -> tuple[dict[str, Any], float]:
-    """Spend all runs but the `reserve`. Gives the best setting, and the variance of a run there."""
+) -> dict[str, Any]:
+    """Spend all runs but the `reserve`. Gives the best setting."""
     each = math.ceil(sequential.budget / _MOST_SITES)
     _fill_region(sequential, each, reserve, rng)
     total = sequential.left - reserve
@@ -59,7 +59,7 @@ def search_locally(
                 best = guide.steadied(
                     best, np.vstack([region.encoded(each) for each in leaders[-3:]])
                 )
-                return region.records(best)[0], guide.model.noise_near(guide.points(best))
+                return region.records(best)[0]
             radius = _RADII[0] * (_RADII[1] / _RADII[0]) ** (1 - (left - batch) / total)
             reach = box.grown(_GROWTH).within(region.scaled(best)[0], radius)
             settings = guide.plausible(reach.of(region), best, rng)

@@ -1,5 +1,6 @@
 """A fit as the user sees it: a metamodel, with their names and units around it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 from os import PathLike
@@ -442,6 +443,8 @@ class Fit:
 
 
 def check_fit(fit: object) -> None:
+    if isinstance(fit, Mapping) and fit:
+        raise DataError(f"This takes the fit of one output, such as fits[{next(iter(fit))!r}].")
     if not isinstance(fit, Fit):
         raise DataError(
             f"fit must be a fitted model, such as gpsim.fit(runs) or gpsim.Kriging().fit(runs); "

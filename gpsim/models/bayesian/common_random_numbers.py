@@ -4,16 +4,20 @@ The variance of a difference between two sites is (σᵢ − σⱼ)² + 2 σᵢ 
 that needs the ratios of the sds, and the semivariance 1 − ρ, each with a small *relative* error.
 """
 
+from typing import cast
+
 import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri, polygamma, stdtrit
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.models.bayesian.batch import Batch
 from gpsim.models.noise import mean_correlation, paired_variances
 from gpsim.runs import Runs
 
 _LEAST_SEMIVARIANCE = 1e-6  # Well above the rounding of the shared covariance.
+_MOST_CORRELATION = 0.9  # Of single runs. Their residuals cannot show more.
 
 
 def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
@@ -41,6 +45,31 @@ def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
     own, loadings = _factors(correlation, np.median(overlap[known]) - 1)
     root = np.sqrt(variance / runs.count)[:, None] * loadings
     return own, root @ root.T
+
+
+def singly_paired(runs: Runs) -> bool:
+    """Whether sites share streams, but too few for their own replications to show the effect."""
+    return mean_correlation(runs) is None and runs.by_replication() is not None
+
+
+def split_by_residuals(runs: Runs, pilot: Batch) -> tuple[float, Array]:
+    """`split_noise` for such runs, from one draw of a fit that takes them to be independent.
+
+    All runs of a stream get one correlation: that of their leave-one-out residuals, if it is clear.
+    """
+    present = np.isfinite(cast(Array, runs.by_replication())) / np.sqrt(runs.count)[:, None]
+    overlap, kriged = present @ present.T, pilot.kriged_working_values
+    (value,), (variance,) = kriged.leave_one_out()
+    residual = ((kriged.outputs[0] - value) / np.sqrt(variance)).clip(-3, 3)
+    share = np.sqrt(pilot.own_noise[0] / variance)  # The rest of a residual is the fit's error.
+    weights = np.triu(overlap, 1) * np.outer(share, share)
+    information = (weights**2).sum()
+    agreement = residual @ weights @ residual / np.mean(residual**2).clip(min=1e-300)
+    if not agreement > 2 * np.sqrt(information):
+        return 1.0, np.empty((0, 0))
+    correlation = min(agreement / information, _MOST_CORRELATION)
+    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0] * pilot.estimates.family.unit
+    return 1 - correlation, correlation * overlap * np.outer(sd, sd)
 
 
 def _factors(correlation: Array, freedom: float) -> tuple[float, Array]:

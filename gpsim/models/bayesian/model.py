@@ -14,6 +14,7 @@ from gpsim.core.numerics.seeds import Seed
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
 from gpsim.models.bayesian import convergence, laplace, nuts, pymc_trace
+from gpsim.models.bayesian.common_random_numbers import singly_paired, split_by_residuals
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import Family
 from gpsim.models.bayesian.fit import BayesianFit
@@ -318,7 +319,14 @@ class BayesianKriging(Model):
         support = support_of(runs, self.family)
         family = (Family.of if self.standardize else Family.as_given)(runs, support)
         given = fixed | dict(self.priors or {})
-        return Posterior(runs, space, family, self._kernel, self.trend, given, self.standardize)
+        posterior = Posterior(
+            runs, space, family, self._kernel, self.trend, given, self.standardize
+        )
+        if not singly_paired(runs):
+            return posterior
+        with one_blas_thread():
+            pilot = posterior.batch(laplace.mode(posterior))
+            return replace(posterior, split=split_by_residuals(runs, pilot))
 
     def _sample(
         self, engine: str, posterior: Posterior, mode: BayesianEstimates, rng: np.random.Generator

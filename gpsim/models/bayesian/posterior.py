@@ -42,6 +42,7 @@ class Posterior:
     given: Mapping[str, Any]
     standardize: bool
     resampled: Array | None = None  # Site means that take the place of the runs' own.
+    split: tuple[float, Array] | None = None  # What takes the place of `split_noise`.
 
     @cached_property
     def sites(self) -> Array:
@@ -130,7 +131,7 @@ class Posterior:
         if not self.standardize:
             first["amplitude"] = max(np.sqrt((self.runs.mean**2).mean()), 1.0)
         parameters |= {n: np.full((1, 1), value) for n, value in first.items() if priors[n].sd}
-        own, shared = split_noise(self.runs, self.sites)
+        own, shared = self.split or split_noise(self.runs, self.sites)
         return BayesianEstimates(
             **parameters,
             log_noise=log_base[None, None],

@@ -1,0 +1,106 @@
+"""`gpsim suggest`, `gpsim best` and `gpsim compare`: decisions from a saved model."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import gpsim
+from gpsim.cli import terminal
+from gpsim.cli.flags import Question, Settings
+from gpsim.cli.formula import constraints, formula
+from gpsim.cli.saved import load_fit, only_output, opened, show_warnings
+from gpsim.cli.settings import bounds_of, setting_of, settings_of
+from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.errors import DataError, unknown_name
+from gpsim.models.fits import Fits
+from gpsim.runs.frames import unused_name
+
+
+def suggest(
+    model: Path,
+    output: str | None,
+    budget: int,
+    goal: str | None,
+    question: Question,
+    **options: Any,
+) -> None:
+    fits, asked = opened(model), question.minimize or question.maximize
+    if asked and output:
+        raise DataError("--minimize and --maximize name the objective, so leave out -y.")
+    arguments = _arguments(fits, question, None if asked else only_output(fits, model, output))
+    if asked and goal not in (None, arguments["goal"]):
+        raise DataError(f"--goal {goal} contradicts --{arguments['goal']}. Leave it out.")
+    arguments["goal"] = arguments["goal"] if asked else goal or "accuracy"
+    with terminal.working("Choosing the runs"):
+        table = gpsim.suggest(fits, budget, **arguments, **options)
+    sys.stdout.write(as_csv(table))
+
+
+def best(model: Path, question: Question, prob: float, seed: int) -> bool:
+    """Whether the answer is probably feasible."""
+    if not (question.minimize or question.maximize):
+        raise DataError("Say what is best, with --minimize or --maximize and an output or a cost.")
+    fits = opened(model)
+    arguments = _arguments(fits, question, None)
+    with terminal.working("Searching the settings"):
+        found = gpsim.best(fits, **arguments, prob=prob, rng=seed)
+    terminal.say(repr(found))
+    results = {name: getattr(found, name) for name in ("estimate", "lower", "upper", "p_feasible")}
+    for output, row in found.constraints.iterrows():
+        results |= {f"{output}_{name}": row[name] for name in ("estimate", "lower", "upper")}
+    table = pd.DataFrame([found.setting])
+    for name, value in results.items():
+        table[unused_name(name, table)] = value
+    sys.stdout.write(as_csv(table))
+    return found.feasible
+
+
+def compare(
+    model: Path,
+    output: str | None,
+    settings: Settings,
+    baseline: list[str] | None,
+    plot: Path | None,
+    **options: Any,
+) -> None:
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise DataError(f"--plot takes a .png, .svg or .pdf file; got {plot}.")
+    fit = load_fit(model, output)
+    x = settings_of(fit, settings) if settings.at or settings.points else fit.runs.sites
+    base = setting_of(fit, "--baseline", baseline) if baseline else 0
+    found = gpsim.compare(fit, x, baseline=base, **options)
+    sys.stdout.write(as_csv(with_estimates(x, found)))
+    if plot:
+        gpsim.plots.differences(found).savefig(plot, dpi=150)
+
+
+def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, Any]:
+    """As `gpsim.best` and `gpsim.suggest` take them. The warnings of the fits used are shown."""
+    if question.minimize and question.maximize:
+        raise DataError("Give --minimize or --maximize, but not both.")
+    goal, inputs = "maximize" if question.maximize else "minimize", fits.runs.inputs
+    objective: Any = question.minimize or question.maximize or output
+    if objective not in fits:
+        if objective.isidentifier() and objective not in inputs:
+            raise unknown_name("output or input", objective, [*fits, *inputs])
+        objective = formula(f"--{goal}", objective, inputs)
+    subject_to = constraints(question.subject_to or [])
+    used = [objective] * isinstance(objective, str) + list(subject_to) or list(fits)[:1]
+    show_warnings(Fits({name: fits[name] for name in used}))
+    rules = [formula("--where", text, inputs) for text in question.where or []]
+
+    def where(setting: dict[str, Any]) -> Any:
+        answers = [rule(setting) for rule in rules]
+        return next((answer for answer in answers if answer is not True), True)
+
+    return {
+        "goal": goal,
+        "objective": objective,
+        "subject_to": subject_to,
+        "confidence": question.confidence,
+        "bounds": bounds_of(fits[used[0]], question.bounds or []),
+        "where": where if rules else None,
+        "keep_relations": question.keep_relations,
+    }

@@ -1,0 +1,142 @@
+"""Groups of flags, and those that several commands share."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from gpsim.errors import DataError
+
+type Names = list[str] | None
+Output = Annotated[str | None, Parameter(name=("--output", "-y"), metavar="NAME")]
+Outputs = Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")]
+
+
+@Parameter(name="*", group="Where the file leaves it open")
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """How a table is written.
+
+    Parameters
+    ----------
+    sheet
+        The worksheet.
+    decimal
+        The decimal mark: a point or a comma.
+    encoding
+        The text's encoding.
+    """
+
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@Parameter(name="*", group="For a summary table, whose output is a mean")
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The columns beside the mean.
+
+    Parameters
+    ----------
+    variance
+        The column with the variance of one run.
+    sd
+        Or that with its standard deviation.
+    standard_error
+        Or that with the standard error of the mean.
+    count
+        The number of runs, or its column.
+    """
+
+    variance: str | None = None
+    sd: str | None = None
+    standard_error: str | None = None
+    count: int | str | None = None
+
+
+@Parameter(name="*", group="Where a row is not simply a run")
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """Which rows to read, and what makes a run of them.
+
+    Parameters
+    ----------
+    run
+        A column that labels the runs, where a run has several rows. Repeat it for several.
+    time
+        The column with the time within a run.
+    step
+        A run's result: at its `last` step, at a time, or its `mean`. `each` makes every row a run.
+    select
+        Read only the rows with this value. Repeat it for several columns.
+    missing
+        A code, such as -1, that stands for no result. Such runs are left out.
+    """
+
+    run: Annotated[Names, Parameter(metavar="NAME")] = None
+    time: Annotated[str | None, Parameter(metavar="NAME")] = None
+    step: Literal["last", "mean", "each"] | float | None = None
+    select: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
+    missing: Annotated[Names, Parameter(metavar="CODE", allow_leading_hyphen=True)] = None
+
+    @property
+    def options(self) -> dict[str, object]:
+        """As `read_runs` takes them."""
+        pairs = [text.partition("=") for text in self.select or []]
+        select = {name: value for name, equals, value in pairs if equals}
+        if len(select) < len(pairs):
+            raise DataError(f"--select takes NAME=VALUE, once for a column; got {self.select}.")
+        return asdict(self) | {"select": select}
+
+
+@Parameter(name="*", group="The settings")
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Where to answer.
+
+    Parameters
+    ----------
+    at
+        An input's value. Repeat it for each input; several values give every combination.
+    points
+        A file with a column for each input and a row for each setting.
+    """
+
+    at: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
+    points: Path | None = None
+    written: Format = Format()
+
+
+@Parameter(name="*", group="What is best, and what is allowed")
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """An objective, with limits on the outputs and the inputs.
+
+    Parameters
+    ----------
+    minimize
+        The output whose mean is to be least, or a cost of the inputs such as "3*a + 5*b".
+    maximize
+        Likewise, for the greatest.
+    subject_to
+        A bound on an output's mean, such as "served>=0.8". Repeat it for several.
+    confidence
+        The least probability with which the answer is to keep those bounds.
+    where
+        A rule on the inputs, such as "a + b <= 10". Repeat it for several.
+    bounds
+        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
+        NAME=VALUE for each value it may take. By default, as in the runs.
+    keep_relations
+        Keep each linear relation that all the runs keep, such as shares that sum to 1.
+    """
+
+    minimize: Annotated[str | None, Parameter(metavar="OBJECTIVE")] = None
+    maximize: Annotated[str | None, Parameter(metavar="OBJECTIVE")] = None
+    subject_to: Annotated[Names, Parameter(metavar="BOUND")] = None
+    confidence: float = 0.9
+    where: Annotated[Names, Parameter(metavar="RULE")] = None
+    bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None
+    keep_relations: Annotated[bool, Parameter(negative="--no-keep-relations")] = True

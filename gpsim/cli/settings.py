@@ -1,0 +1,105 @@
+"""Settings and bounds of the inputs, from flags and files."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gpsim.cli.flags import Settings
+from gpsim.cli.spreadsheet import unguarded
+from gpsim.errors import DataError, listed, unknown_name
+from gpsim.io.reading import read_table
+from gpsim.models.fit import Fit
+from gpsim.runs.columns import Input
+from gpsim.runs.ranges import Log
+
+
+def settings_of(fit: Fit, given: Settings) -> pd.DataFrame:
+    """The settings of --at or --points, with a column for every input."""
+    at, points, reading = given.at, given.points, asdict(given.written)
+    if (at is None) == (points is None):
+        raise DataError("Give the settings either as --at NAME=VALUE or as --points FILE.")
+    space = fit.metamodel.space
+    x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
+    varied = itertools.compress(fit.runs.inputs, space.varied)
+    if missing := [name for name in varied if name not in x]:
+        raise DataError(
+            f"There is no value for {listed(missing)}. Each input that was varied needs an "
+            "--at NAME=VALUE, or a column in the --points file."
+        )
+    return space.frame(space.settings(x, extrapolate=True))
+
+
+def setting_of(fit: Fit, flag: str, given: list[str]) -> dict[str, list[str | float]]:
+    """The values that a flag gives each input."""
+    return {
+        each.name: [_value(flag, each, text) for text in texts]
+        for each, texts in _assignments(fit, flag, given).items()
+    }
+
+
+def bounds_of(fit: Fit, given: list[str]) -> dict[str, Any]:
+    """The `bounds` of --bounds."""
+    assigned = _assignments(fit, "--bounds", given)
+    return {each.name: _bound(each, texts) for each, texts in assigned.items()}
+
+
+def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]]:
+    """The values in texts of the form NAME=VALUE, where either side may itself hold an "="."""
+    values: dict[Input, list[str]] = {}
+    for text in given:
+        if "=" not in text:
+            raise DataError(f"{flag} takes NAME=VALUE; got {text!r}.")
+        named = [each for each in fit.metamodel.space.inputs if text.startswith(f"{each.name}=")]
+        if not named:
+            raise unknown_name("input", text.rpartition("=")[0], fit.runs.inputs)
+        each = max(named, key=lambda each: len(each.name))
+        values.setdefault(each, []).append(text[len(each.name) + 1 :])
+    return values
+
+
+def _value(flag: str, each: Input, text: str) -> str | float:
+    if each.kind == "categorical":
+        return text
+    number = pd.to_numeric(text, errors="coerce")
+    if not abs(number) < float("inf"):
+        raise DataError(f"{flag} needs a number for {each.name!r}, such as 0.5; got {text!r}.")
+    return number
+
+
+def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
+    values = setting_of(fit, "--at", at)
+    return pd.DataFrame(itertools.product(*values.values()), columns=list(values))
+
+
+def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFrame:
+    inputs = fit.metamodel.space.inputs
+    names = {each.name: each.name for each in inputs} | unguarded(fit.runs.inputs)
+    labels = [each.name for each in inputs if any(isinstance(level, str) for level in each.levels)]
+    x = read_table(path, names=names, labels=labels, **reading)
+    for each in inputs:
+        if each.levels and each.name in x:
+            # Levels that are numbers match by value, so that 1.0 finds 1.
+            texts = {level: str(level) for level in each.levels} | unguarded(each.levels)
+            x[each.name] = x[each.name].astype(object).replace(texts)
+    return x
+
+
+def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | range | set[Any]:
+    """A pair, a `Log` or a `range` for a range, and a set for the values allowed."""
+    if each.kind != "categorical" and len(texts) == 1 and ":" in texts[0]:
+        low, high, *scale = texts[0].split(":")
+        if scale not in ([], ["log"], ["int"]):
+            raise DataError(
+                "--bounds takes a range as LOW:HIGH, LOW:HIGH:log or LOW:HIGH:int; "
+                f"got {texts[0]!r}."
+            )
+        ends = tuple(_value("--bounds", each, end) for end in (low, high))
+        if scale == ["int"]:
+            return range(math.ceil(float(ends[0])), math.floor(float(ends[1])) + 1)
+        return Log(*map(float, ends)) if scale else ends
+    return {_value("--bounds", each, text) for text in texts}
