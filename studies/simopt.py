@@ -51,7 +51,7 @@ def peers(problem: SimOptProblem, budget: int, fresh: int, rng: np.random.Genera
 
 def measured(study: Study, problem: SimOptProblem, reuse: bool) -> pd.DataFrame:
     """A row an answer. Its gap is the share of the way from the start to the best that is left."""
-    budget, fresh, times = (60, 100, 2) if study.quick else (500, 1000, 10)
+    budget, fresh, times = (100, 100, 2) if study.quick else (500, 1000, 10)
     tables = []
     for work in ours, peers:
         path = study.path(f"{problem.name}-{work.__name__}.csv")

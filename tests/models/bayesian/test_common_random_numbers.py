@@ -59,3 +59,14 @@ def test_sites_with_few_replications_in_common_get_a_valid_covariance():
         own, shared = split_noise(paired(table), X[:, None])
         assert own > 0
         assert (np.linalg.eigvalsh(shared) > -1e-10).all()
+
+
+@pytest.mark.parametrize("shared_sd", [0, 1])
+def test_single_runs_that_share_seeds_know_the_level_no_better_than_the_seeds_do(shared_sd):
+    rng = np.random.default_rng(0)
+    x, seed = rng.random(120), np.arange(120) // 10
+    y = 5 + x + shared_sd * rng.normal(size=12)[seed] + 0.3 * rng.normal(size=120)
+    table = pd.DataFrame({"x": x, "seed": seed, "y": y})
+    runs = gpsim.Runs.from_frame(table, inputs=["x"], output="y", replication="seed")
+    sd = gpsim.fit(runs, rng=0).predict([0.5]).sd.item()
+    assert sd == pytest.approx(np.sqrt(shared_sd**2 / 12 + 0.3**2 / 50), rel=0.5)
