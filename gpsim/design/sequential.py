@@ -81,13 +81,14 @@ class SequentialDesign:
         for _ in range(3):
             start = self.region.encoded(self.start)
             design = distinct(np.vstack([tried, start, self._hypercube(sites, rng)]))
-            new = self.region.frame(design[len(tried) :][:sites])
+            design = self._varying_all(design[: len(tried) + sites])
+            new = self.region.frame(design[len(tried) :])
             trial = _TRIAL_RUNS if self.formulation.outputs and not len(tried) else 0
             for part in new[:trial], new[trial:]:
                 self.run(part, paired=paired)
                 if len(self._outputs.columns):
                     self.formulation.among(list(self._outputs))
-            tried, worked = design[: len(tried) + len(new)], self._worked()
+            tried, worked = design, self._worked()
             if worked == 0 or worked >= min(sites, self.region.dimensions + 2):
                 break
         if worked < 2:
@@ -228,6 +229,17 @@ class SequentialDesign:
             return settings
         kept = np.vstack([settings[allowed], region.survey[:1]])
         return np.vstack([kept, farthest(region.survey, kept, region, sites - len(kept))])
+
+    def _varying_all(self, settings: Array) -> Array:
+        """With any label, or second value, that they lack. No later batch could add it."""
+        region = self.region
+        for index, axis in enumerate(region.axes):
+            while axis.input.levels or not np.ptp(settings[:, index]):
+                unseen = region.survey[~np.isin(region.survey[:, index], settings[:, index])]
+                if not len(unseen):
+                    break
+                settings = np.vstack([settings, unseen[region.distance(unseen, settings).argmax()]])
+        return settings
 
     @property
     def _inputs(self) -> list[str]:

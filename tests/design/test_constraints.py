@@ -180,3 +180,15 @@ def test_fits_refuse_a_bad_question(fits):
         gpsim.suggest(fits, 10)
     with pytest.raises(gpsim.DataError, match="needs goal='minimize'"):
         gpsim.suggest(fits, 10, objective="cost", subject_to=SERVED)
+
+
+@pytest.mark.parametrize(
+    "options", [{"start": {"k": "f", "u": 0.5}}, {"where": lambda x: x["k"] != "c" or x["u"] < 0.2}]
+)
+def test_neither_a_start_nor_a_rule_costs_a_label_its_runs(options):
+    def cost(inputs, rng):
+        return "abcdef".index(inputs["k"]) + inputs["u"]
+
+    bounds = {"k": list("abcdef"), "u": (0, 1)}
+    found = gpsim.minimize(cost, bounds, budget=8, noisy=False, **options, rng=2)
+    assert set(found.history.k) == set("abcdef")
