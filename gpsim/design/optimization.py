@@ -305,8 +305,9 @@ def _warn_of_hidden_decades(region: Region, best: dict[str, Any]) -> None:
 def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
     if region.dimensions == 0:
         raise DataError("bounds leave nothing to choose. Give at least one input a range.")
-    levels = max(len(axis.input.levels) for axis in region.axes)
-    size = len(region.survey) if region.size < 2000 else region.size  # A rule may leave fewer.
+    if len(region.survey) == 1:
+        raise DataError(f"where seems to allow only {region.records(region.survey)[0]}.")
+    levels, size = max(len(axis.input.levels) for axis in region.axes), region.usable_size
     least = int(min(max(region.dimensions + 2, levels), size))
     if initial is not None:
         check_count("initial", initial, least)

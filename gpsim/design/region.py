@@ -93,6 +93,11 @@ class Region:
         return math.prod(axis.size for axis in self.axes)
 
     @property
+    def usable_size(self) -> float:
+        """How many of them are usable, if they are few enough to count; or else the `size`."""
+        return len(self.survey) if self.size < _SURVEYED else self.size
+
+    @property
     def dimensions(self) -> int:
         return sum(axis.size > 1 for axis in self.axes)
 

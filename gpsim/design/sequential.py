@@ -218,8 +218,8 @@ class SequentialDesign:
     def _hypercube(self, sites: int, rng: np.random.Generator) -> Array:
         """Where the rule forbids one of its settings, another fills the widest gap."""
         region = self.region
-        if region.size <= sites:
-            return region.spread(sites, rng)
+        if region.usable_size <= sites:
+            return region.spread(int(region.size), rng)
         axes = region.axes
         uniform = qmc.LatinHypercube(len(axes), optimization="random-cd", rng=rng).random(sites)
         # The middle of each slice, so that every label gets its share.

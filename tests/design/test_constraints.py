@@ -156,6 +156,7 @@ def test_no_run_breaks_the_rule_and_the_start_comes_first(noisy):
         ({"objective": lambda x: x["cost"]}, "just the inputs 'a', 'b'", 0),
         ({"objective": lambda x: np.nan}, "finite", 0),
         ({"where": lambda x: x["a"] > 10}, "contradict", 0),
+        ({"where": lambda x: x["a"] * x["b"] == 1}, "allow only", 0),
         ({"where": lambda x: None}, "True or False", 0),
         ({"start": {"a": 11, "b": 1}}, "a = 11", 0),
         ({"start": {"a": 1.5, "b": 1}}, "a = 1.5", 0),
@@ -192,3 +193,9 @@ def test_neither_a_start_nor_a_rule_costs_a_label_its_runs(options):
     bounds = {"k": list("abcdef"), "u": (0, 1)}
     found = gpsim.minimize(cost, bounds, budget=8, noisy=False, **options, rng=2)
     assert set(found.history.k) == set("abcdef")
+
+
+def test_a_rule_may_leave_just_two_settings():
+    options = {"where": lambda x: x["n"] in (2, 5), "noisy": False}
+    found = gpsim.maximize(lambda x, rng: x["n"], {"n": range(9)}, budget=9, **options, rng=0)
+    assert found.history.n.tolist() == [2, 5] and found.setting == {"n": 5}
