@@ -270,13 +270,14 @@ def _checked_start(start: Any, region: Region) -> dict[str, Any] | None:
         return None
     if not hasattr(start, "keys"):
         raise DataError(f"start must map each input's name to a value; got {start!r}.")
+    start = dict(start)
     (setting,) = region.records(region.fill(np.zeros((1, len(region.axes)))))
     for name in start.keys() - setting.keys():
         raise unknown_name("input", name, setting)
     varied = [axis.input.name for axis in region.axes if axis.size > 1]
     if missing := [name for name in varied if name not in start]:
         raise DataError(f"start has no value for {listed(missing)}.")
-    setting |= dict(start)
+    setting |= start
     for axis in region.axes:
         name, value = axis.input.name, setting[axis.input.name]
         column = pd.Series([value])

@@ -160,7 +160,7 @@ def test_no_run_breaks_the_rule_and_the_start_comes_first(noisy):
         ({"where": lambda x: None}, "True or False", 0),
         ({"start": {"a": 11, "b": 1}}, "a = 11", 0),
         ({"start": {"a": 1.5, "b": 1}}, "a = 1.5", 0),
-        ({"start": {"a": 1}}, "no value for 'b'", 0),
+        ({"start": pd.Series({"a": 1})}, "no value for 'b'", 0),
         ({"start": {"a": 1, "b": 1, "c": 1}}, "no input 'c'", 0),
         ({"start": {"a": 1, "b": 1}, "where": lambda x: x["a"] > 1}, "forbids", 0),
         ({"subject_to": {"serve": (0.8, None)}}, "'served', 'cost'", 3),
