@@ -87,6 +87,17 @@ class NoiseCheck:
         return bool((runs.variance > rounding**2).any())
 
 
+def seems_noisy(sequential: SequentialDesign) -> bool:
+    """Whether any repeats differed, or an output stands for a chance, as then they often agree."""
+    formulation = sequential.formulation
+    for output in formulation.outputs:
+        runs, ends = sequential.runs[output], formulation.constraints.get(output, ())
+        averaged = output == formulation.objective or any(0 < end < 1 for end in ends)
+        if (runs.variance > 0).any() or (averaged and np.isin(runs.mean, (0, 1)).all()):
+            return True
+    return False
+
+
 def _split(shares: Array) -> bool:
     """Whether a wide gap parts the values from 0 to 1, with a good many on either side."""
     fewest = max(3, len(shares) // 5)

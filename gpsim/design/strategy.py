@@ -10,7 +10,7 @@ from gpsim.design.allocation import noise_aware
 from gpsim.design.answer import at_site, best_run, estimated, within_reason
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.improvement import Variance
-from gpsim.design.noise_check import NoiseCheck
+from gpsim.design.noise_check import NoiseCheck, seems_noisy
 from gpsim.design.optimum import Optimum
 from gpsim.design.planning import plan_for_optimum, quiet_fit
 from gpsim.design.sequential import SequentialDesign
@@ -50,8 +50,7 @@ class Strategy:
         if noisy is not False and not local:
             sequential.replicate(max(2, sequential.budget // (3 * sites)))
         if noisy is None:
-            runs = sequential.runs
-            noisy = any((runs[name].variance > 0).any() for name in runs.outputs)
+            noisy = seems_noisy(sequential)
         noisy = noisy or self._without_noise(check)
         reserve = min(round(_CONFIRMING * sequential.budget), sequential.left)
         if not noisy:

@@ -199,3 +199,11 @@ def test_a_rule_may_leave_just_two_settings():
     options = {"where": lambda x: x["n"] in (2, 5), "noisy": False}
     found = gpsim.maximize(lambda x, rng: x["n"], {"n": range(9)}, budget=9, **options, rng=0)
     assert found.history.n.tolist() == [2, 5] and found.setting == {"n": 5}
+
+
+@pytest.mark.parametrize(("least", "noisy"), [(0.95, True), (1, False)])
+def test_a_bound_on_a_chance_implies_noise_although_repeats_agree(least, noisy):
+    question = {"objective": lambda x: x["n"], "subject_to": {"ok": (least, None)}}
+    options = {"budget": 16, "batch": 8, "model": PLUG_IN, "rng": 0}
+    found = gpsim.minimize(lambda x, _: {"ok": x["n"] > 4}, {"n": range(9)}, **question, **options)
+    assert found.noisy == noisy
