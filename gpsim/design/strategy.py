@@ -109,12 +109,13 @@ class Strategy:
         sequential.warn_of_codes()
         fits = self._fits(BayesianKriging())
         appraisal = self._appraisal(fits)
-        chosen = appraisal.region.encoded(setting)
-        optimum = estimated(appraisal, chosen, fits, sequential.history, prob, True)
-        runs = optimum.fit.runs
+        chosen, runs = appraisal.region.encoded(setting), sequential.runs
         distance = appraisal.region.distance(runs.settings, chosen)
         site = int(distance.argmin())
-        if distance[site] > 1e-9 or runs.count[site] < 2:
+        if failed := distance[site] > 1e-9:  # No run worked there, so it cannot be the answer.
+            chosen = appraisal.best(self.rng, runs.settings)
+        optimum = estimated(appraisal, chosen, fits, sequential.history, prob, True)
+        if failed or runs.count[site] < 2:
             return optimum
         noise = optimum.fit.noise(optimum.setting).item()
         variance = max(runs.variance[site], noise)  # A few runs may all miss a rare event.

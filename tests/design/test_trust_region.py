@@ -48,3 +48,15 @@ def test_a_search_of_many_inputs_gains_from_common_random_numbers(tmp_path):
     assert found.estimate == pytest.approx(last.y.mean())
     assert found.lower < valley(found.setting) < found.upper
     assert found.runs.replication == "replication"
+
+
+def test_a_setting_whose_confirming_runs_all_fail_is_not_the_answer():
+    made = []
+
+    def bowl(inputs, rng):
+        made.append(inputs)
+        return np.nan if len(made) > 90 and inputs == made[90] else rng.normal(inputs["a"] ** 2)
+
+    bounds = dict.fromkeys("abc", (-3, 3))
+    found = gpsim.minimize(bowl, bounds, budget=100, batch=70, noisy=True, rng=0)
+    assert found.history.y.tail(10).isna().all() and found.setting in made[:90]
