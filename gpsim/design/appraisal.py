@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.formulation import Formulation
 from gpsim.design.region import Region
 from gpsim.design.search import explore, peak
 from gpsim.models.metamodel import Metamodel
+from gpsim.runs import Runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,12 @@ class Appraisal:
         metamodel, points = self.metamodels[output], self.points(output, settings)
         low, high = self.formulation.constraints[output]
         levels = np.nextafter(low, -np.inf), high  # A mean on a bound keeps it.
-        return np.stack([metamodel.chance_below(points, level) for level in levels])
+        chances = np.stack([metamodel.chance_below(points, level) for level in levels])
+        if _repeats_exactly(metamodel.runs):  # A fit's least doubt would rule out the bound itself.
+            distance, site = KDTree(metamodel.sites).query(points)
+            known = np.greater_equal.outer(levels, metamodel.runs.mean[site])
+            return np.where(distance < 1e-9, known, chances)
+        return chances
 
     def p_feasible(self, settings: Array) -> Array:
         """The outputs' errors are taken to be independent."""
@@ -82,3 +89,8 @@ class Appraisal:
         loss, chance = self.loss(settings)[0], self.p_feasible(settings)
         merit = 1e-10 * abs(loss) * chance - loss
         return np.where(chance >= self.formulation.confidence, merit, -np.inf)
+
+
+def _repeats_exactly(runs: Runs) -> bool:
+    """Whether all repeats agree, at too many values for that to be luck."""
+    return not (runs.variance > 0).any() and len(set(runs.mean[runs.count > 1])) > 2

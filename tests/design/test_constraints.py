@@ -207,3 +207,11 @@ def test_a_bound_on_a_chance_implies_noise_although_repeats_agree(least, noisy):
     options = {"budget": 16, "batch": 8, "model": PLUG_IN, "rng": 0}
     found = gpsim.minimize(lambda x, _: {"ok": x["n"] > 4}, {"n": range(9)}, **question, **options)
     assert found.noisy == noisy
+
+
+def test_an_output_without_noise_may_lie_on_its_bound():
+    table = pd.DataFrame({"n": np.arange(1, 9).repeat(3)})
+    runs = gpsim.Runs.from_frame(table.assign(spent=table.n / 10), inputs="n", output="spent")
+    question = {"objective": lambda x: -x["n"], "subject_to": {"spent": (None, 0.4)}}
+    found = gpsim.best(PLUG_IN.fit(runs), **question, rng=0)
+    assert (found.setting, found.p_feasible) == ({"n": 4}, 1)
