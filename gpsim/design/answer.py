@@ -89,7 +89,10 @@ def best(
     except DataError:  # The single runs are not known.
         history = fits.runs.sites
     noisy = any(each.noise(each.sites).any() for each in appraisal.metamodels.values())
-    return within_reason(estimated(appraisal, setting, fits, history, prob, noisy), appraisal)
+    optimum = estimated(appraisal, setting, fits, history, prob, noisy)
+    space = optimum.fit.metamodel.space
+    beyond = ((setting < space.low) | (setting > space.high)).any()  # As the bounds asked.
+    return optimum if beyond else within_reason(optimum, appraisal)
 
 
 def estimated(

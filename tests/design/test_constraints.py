@@ -215,3 +215,11 @@ def test_an_output_without_noise_may_lie_on_its_bound():
     question = {"objective": lambda x: -x["n"], "subject_to": {"spent": (None, 0.4)}}
     found = gpsim.best(PLUG_IN.fit(runs), **question, rng=0)
     assert (found.setting, found.p_feasible) == ({"n": 4}, 1)
+
+
+def test_best_goes_beyond_the_runs_if_the_bounds_do():
+    x = np.arange(5.0)
+    fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, x[:, None] + [-0.1, 0.1]))
+    with pytest.warns(gpsim.FitWarning, match="outside the sites' range"):
+        found = gpsim.best(fit, goal="maximize", bounds={"x": (0, 20)}, rng=0)
+    assert found.setting == {"x": 20} and found.estimate == pytest.approx(20)
