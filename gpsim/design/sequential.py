@@ -20,11 +20,12 @@ from gpsim.design.imse import apportion
 from gpsim.design.region import Region, distinct
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.search import farthest
-from gpsim.errors import DataError, FitWarning, withheld
+from gpsim.errors import DataError, FitWarning, listed, withheld
 from gpsim.execution.entry import site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment
 from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
+from gpsim.runs.outputs import UnknownOutputError
 from gpsim.runs.runs import with_failed
 from gpsim.runs.space import Space
 from gpsim.simulators.plans import check_total
@@ -86,15 +87,14 @@ class SequentialDesign:
             trial = _TRIAL_RUNS if self.formulation.outputs and not len(tried) else 0
             for part in new[:trial], new[trial:]:
                 self.run(part, paired=paired)
-                if len(self._outputs.columns):
-                    self.formulation.among(list(self._outputs))
+                self._check_names()
             tried, worked = design, self._worked()
             if worked == 0 or worked >= min(sites, self.region.dimensions + 2):
                 break
         if worked < 2:
-            cause = (
-                self.experiment.failures.causes() or "The rest returned a failure code, or none."
-            )
+            needed = listed(self.formulation.outputs)
+            cause = self.experiment.failures.causes()
+            cause = cause or f"The rest returned a failure code, or lack one of {needed}."
             raise DataError(
                 f"Only {worked} of the first {len(self.history)} runs succeeded, too few to go on: "
                 f"{cause}\nMend the simulator, or narrow the bounds."
@@ -169,6 +169,15 @@ class SequentialDesign:
             if found is None:
                 found = find_codes(*self._returned(output), self.formulation.direction(output))
             self._found_codes[output] = found
+
+    def _check_names(self) -> None:
+        """Refuse outputs that the runs so far do not name, once any run has given a result."""
+        try:
+            if self._results().count().any():
+                self.formulation.among(list(self._outputs))
+        except UnknownOutputError as error:
+            error.add_note("If only some runs have it, return None for it in the others.")
+            raise
 
     def _results(self) -> pd.DataFrame:
         """The outputs, with NaN for a failure code."""

@@ -223,3 +223,13 @@ def test_best_goes_beyond_the_runs_if_the_bounds_do():
     with pytest.warns(gpsim.FitWarning, match="outside the sites' range"):
         found = gpsim.best(fit, goal="maximize", bounds={"x": (0, 20)}, rng=0)
     assert found.setting == {"x": 20} and found.estimate == pytest.approx(20)
+
+
+def test_a_failure_code_in_the_first_runs_is_no_mistyped_output():
+    def centre(inputs, rng):
+        outputs = made(inputs, rng)
+        return outputs if len(made.ran) > 3 else 9999
+
+    made, question = Centre(0), {"objective": wages, "subject_to": SERVED, "failure_codes": 9999}
+    found = gpsim.minimize(centre, TEAMS, budget=12, initial=9, noisy=False, **question, rng=0)
+    assert len(found.runs.failed) == 3
