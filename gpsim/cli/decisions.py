@@ -82,14 +82,17 @@ def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, 
         raise DataError("Give --minimize or --maximize, but not both.")
     goal, inputs = "maximize" if question.maximize else "minimize", fits.runs.inputs
     objective: Any = question.minimize or question.maximize or output
-    if objective not in fits:
+    known = [each for fit in fits.values() for each in fit.metamodel.space.inputs]
+    if objective.strip("`") in fits:
+        objective = objective.strip("`")
+    elif objective not in fits:
         if objective.isidentifier() and objective not in inputs:
             raise unknown_name("output or input", objective, [*fits, *inputs])
-        objective = formula(f"--{goal}", objective, inputs)
+        objective = formula(f"--{goal}", objective, known)
     subject_to = constraints(question.subject_to or [])
     used = [objective] * isinstance(objective, str) + list(subject_to) or list(fits)[:1]
     show_warnings(Fits({name: fits[name] for name in used}))
-    rules = [formula("--where", text, inputs) for text in question.where or []]
+    rules = [formula("--where", text, known) for text in question.where or []]
 
     def where(setting: dict[str, Any]) -> Any:
         answers = [rule(setting) for rule in rules]

@@ -3,23 +3,27 @@
 import ast
 import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpsim.errors import DataError, listed, unknown_name
+from gpsim.runs.columns import Input
 
 _FUNCTIONS: dict[str, Any] = {"min": min, "max": max, "abs": abs}
 _FUNCTIONS |= {name: getattr(math, name) for name in ("ceil", "floor", "sqrt", "exp", "log")}
 _ALLOWED = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.IfExp, ast.Compare),
-    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.operator, ast.unaryop, ast.boolop, ast.cmpop),
+    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.boolop, ast.cmpop, ast.UAdd, ast.USub, ast.Not),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
 )
 _QUOTED = re.compile(r"`([^`]*)`")
 _BOUND = re.compile(r"\s*(?P<name>.+?)\s*(?P<side>[<>])=?\s*(?P<level>[^<>=]+?)\s*", re.DOTALL)
 
 
-def formula(flag: str, text: str, inputs: Collection[str]) -> Callable[[dict[str, Any]], Any]:
+def formula(flag: str, text: str, known: Sequence[Input]) -> Callable[[dict[str, Any]], Any]:
     """Arithmetic on the inputs, as a function of them. An odd name goes between backticks."""
+    inputs = list(dict.fromkeys(each.name for each in known))
+    labels = [level for each in known for level in each.levels]
     names = {name: name for name in inputs}
 
     def plain(quoted: re.Match[str]) -> str:
@@ -28,20 +32,25 @@ def formula(flag: str, text: str, inputs: Collection[str]) -> Callable[[dict[str
         names[alias := f"_{len(names)}_"] = quoted[1]
         return alias
 
+    source = _QUOTED.sub(plain, f"`{text}`" if text in inputs else text).strip()
     try:
-        tree = ast.parse(
-            _QUOTED.sub(plain, f"`{text}`" if text in inputs else text).strip(), mode="eval"
-        )
+        tree = ast.parse(source, mode="eval")
     except (SyntaxError, ValueError):
         tree = None
     if tree is None or not all(isinstance(node, _ALLOWED) for node in ast.walk(tree)):
         raise DataError(
-            f'{flag} cannot read {text!r}. It takes arithmetic on the inputs, as in "3*a + 5*b" or '
-            f'"a + b <= 10", with {listed(_FUNCTIONS)}. Put an odd name between backticks.'
+            f'{flag} cannot read {text!r}. It takes arithmetic on the inputs, as in "3*a + b**2" '
+            f'or "a > 1 and b < 9", with {listed(_FUNCTIONS)}. Put an odd name between backticks.'
         )
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and node.id not in names | _FUNCTIONS:
             raise unknown_name("input", node.id, inputs)
+        if (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and node.value not in labels
+        ):
+            raise DataError(f"{flag} has {node.value!r}, which is no label of any input.")
     code = compile(tree, flag, "eval")
 
     def function(setting: dict[str, Any]) -> Any:
