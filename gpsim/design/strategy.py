@@ -96,6 +96,8 @@ class Strategy:
         if not formulation.constraints:  # A fit can miss a cliff, but runs at a site cannot.
             runs = fits[formulation.outputs[0]].runs
             among = runs.settings[runs.count >= min(reserve // rounds, runs.count.max())]
+        elif any(len(fit.runs.failed) for fit in fits.values()):  # Only sites are known to work.
+            among = appraisal.sites
         setting = appraisal.best(self.rng, among)
         optimum = estimated(appraisal, setting, fits, sequential.history, prob, True)
         return within_reason(optimum, appraisal)

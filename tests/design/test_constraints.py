@@ -233,3 +233,12 @@ def test_a_failure_code_in_the_first_runs_is_no_mistyped_output():
     made, question = Centre(0), {"objective": wages, "subject_to": SERVED, "failure_codes": 9999}
     found = gpsim.minimize(centre, TEAMS, budget=12, initial=9, noisy=False, **question, rng=0)
     assert len(found.runs.failed) == 3
+
+
+def test_where_some_settings_fail_the_answer_is_one_that_worked():
+    def unstable(inputs, rng):
+        return np.nan if inputs["u"] < 0.4 else rng.normal(inputs["u"], 0.01)
+
+    question = {"objective": lambda x: x["u"], "subject_to": {"y": (None, 0.9)}, "model": PLUG_IN}
+    found = gpsim.minimize(unstable, {"u": (0, 1)}, budget=30, batch=10, **question, rng=0)
+    assert found.setting["u"] in found.history.dropna().u.tolist()
