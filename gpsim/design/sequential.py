@@ -151,6 +151,11 @@ class SequentialDesign:
         region = ruled(region, self.where, first.settings)
         for each in first, *others:
             region = Avoidance.of(each, region).limit(region)
+        if not region.holds(first.settings).any():
+            raise DataError(
+                f"No setting has given all of {listed(self.formulation.outputs)}, so none can be "
+                "judged. Mend the simulator, or narrow the bounds."
+            )
         return region
 
     def _keep(self, table: pd.DataFrame, seeds: list[int] | None) -> None:

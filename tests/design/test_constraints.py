@@ -242,3 +242,11 @@ def test_where_some_settings_fail_the_answer_is_one_that_worked():
     question = {"objective": lambda x: x["u"], "subject_to": {"y": (None, 0.9)}, "model": PLUG_IN}
     found = gpsim.minimize(unstable, {"u": (0, 1)}, budget=30, batch=10, **question, rng=0)
     assert found.setting["u"] in found.history.dropna().u.tolist()
+
+
+def test_outputs_that_never_come_together_are_refused():
+    def either(inputs, rng):
+        return {"cost": None, "served": None, "cost" if inputs["a"] > 5 else "served": inputs["b"]}
+
+    with pytest.raises(gpsim.DataError, match="No setting has given all of 'cost', 'served'"):
+        gpsim.minimize(either, TEAMS, budget=40, objective="cost", subject_to=SERVED, rng=0)
