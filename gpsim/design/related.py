@@ -61,6 +61,11 @@ class RelatedRegion(Region):
             settings, excess = self._walked(settings, excess, rng, margin)
         return distinct(settings[excess == 0])
 
+    def walk(self, settings: Array, rng: np.random.Generator) -> Array:
+        """Redrawing a few inputs would break the relations, so many settings are drawn afresh."""
+        drawn = self.cover(_MOST_LISTED, rng, 0.02)
+        return drawn[self.usable(drawn)]
+
     def around(self, settings: Array, radius: float, rng: np.random.Generator) -> Array:
         near, excess = self._completed(super().around(settings, radius, rng))
         return near[excess == 0]

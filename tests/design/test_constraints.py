@@ -250,3 +250,11 @@ def test_outputs_that_never_come_together_are_refused():
 
     with pytest.raises(gpsim.DataError, match="No setting has given all of 'cost', 'served'"):
         gpsim.minimize(either, TEAMS, budget=40, objective="cost", subject_to=SERVED, rng=0)
+
+
+def test_best_searches_a_sliver_of_related_inputs():
+    table = pd.DataFrame(np.random.default_rng(0).dirichlet([1] * 3, 20), columns=list("abc"))
+    runs = gpsim.Runs.from_frame(table.assign(y=table.a), inputs=list("abc"), output="y")
+    options = {"where": lambda x: 0.3 < x["c"] < 0.3005, "bounds": dict.fromkeys("ab", (0, 1))}
+    found = gpsim.best(PLUG_IN.fit(runs), goal="maximize", **options, rng=0)
+    assert found.setting["a"] == pytest.approx(0.7, abs=0.03)
