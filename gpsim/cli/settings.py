@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpsim.cli.flags import Settings
@@ -68,7 +69,7 @@ def _value(flag: str, each: Input, text: str) -> str | float:
     number = pd.to_numeric(text, errors="coerce")
     if not abs(number) < float("inf"):
         raise DataError(f"{flag} needs a number for {each.name!r}, such as 0.5; got {text!r}.")
-    return number
+    return np.asarray(number).item()  # A message may show it.
 
 
 def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:

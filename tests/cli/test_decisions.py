@@ -80,6 +80,7 @@ def test_compare_prints_and_draws(command, results):
     assert table.in_best_set.tolist() == [True, False, False] and Path("costs.png").exists()
     sites = command("compare results -y served --goal maximize").table
     assert len(sites) == 9 and sites.p_best.iloc[-1] == 1
+    assert command(line, "--baseline", "a=2", "--baseline", "b staff=4").refused("'a': [2]")
     assert command("compare results").refused("Choose one with -y")
 
 
