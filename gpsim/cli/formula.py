@@ -66,7 +66,7 @@ def formula(flag: str, text: str, known: Sequence[Input]) -> Callable[[dict[str,
 def constraints(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
     """From texts such as "served>=0.8". Of several bounds on one side, the tightest counts."""
     bounds: dict[str, tuple[float, float]] = {}
-    for text in texts:
+    for text in (side for both in texts for side in _sides(both)):
         found = _BOUND.fullmatch(text)
         try:
             level = float(found["level"]) if found else math.nan
@@ -81,3 +81,9 @@ def constraints(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
         low, high = bounds.get(name, (-math.inf, math.inf))
         bounds[name] = (max(low, level), high) if found["side"] == ">" else (low, min(high, level))
     return bounds
+
+
+def _sides(text: str) -> list[str]:
+    """A text such as "2 <= wait <= 4" as two bounds."""
+    both = re.fullmatch(r"([^<>=]+)<=?([^<>=]+)(<=?[^<>=]+)", text)
+    return [f"{both[2]}>={both[1]}", both[2] + both[3]] if both else [text]

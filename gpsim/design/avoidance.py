@@ -42,9 +42,9 @@ class Avoidance:
         return cls(metric, worked, distinct(failed[lone][rate**nearby < _BAD_LUCK]))
 
     def usable(self, settings: Array) -> Array:
-        """Which settings are nearer to one that worked than to any that only failed."""
+        """Which settings are as near to one that worked as to any that only failed."""
         distance = self.metric.distance
-        return distance(settings, self.worked) < distance(settings, self.failed)
+        return distance(settings, self.worked) < distance(settings, self.failed) + 1e-12
 
     def limit(self, region: Region) -> Region:
         return region.limited(self.usable) if len(self.failed) else region

@@ -44,6 +44,10 @@ def constrained_optimum(appraisal: Appraisal, noisy: bool, rng: np.random.Genera
     }
     scores = {o: ndtri(appraisal.below_bounds(o, contenders)) for o in formulation.constraints}
     saving = reference - appraisal.loss(contenders)[0]
+    # If no run could change the leader, runs go to what is most in doubt, and then to the leader.
+    feasible = appraisal.p_feasible(contenders)
+    doubt = 0.01 * saving.clip(min=0) * feasible * (1 - feasible)
+    doubt[0] += 1e-5 * max(saving[0], _TINY)
     outcomes = ndtri((spread_points(_OUTCOMES, len(errors)) + 0.5 / _OUTCOMES) % 1)
 
     def gains(planned: Array, runs: int) -> Array:
@@ -61,12 +65,11 @@ def constrained_optimum(appraisal: Appraisal, noisy: bool, rng: np.random.Genera
                 rest = np.sqrt((left**2 - step**2).clip(min=1e-6 * left**2))
                 low, high = (ndtr((score * sd - moved) / rest) for score in scores[output])
                 chance = chance * (high - low)
-            learned += (step[:, 0] / sd[0]) ** 2
+            learned += (step / sd) ** 2 @ doubt
         worth = saved.clip(min=0) * (chance - _EVEN).clip(min=0)
         # Against the contender that is worth most anyway, which cancels most of the sampling error.
         rise = worth.max(axis=2).mean(axis=0) - worth.mean(axis=0).max(axis=1)
-        # Once the leader is beyond doubt, runs are better spent on narrowing its intervals.
-        return rise + 1e-3 * max(saving[0], _TINY) * learned
+        return rise + learned
 
     return Choice(settings, gains)
 

@@ -33,7 +33,7 @@ def test_best_takes_a_cost_or_an_output(command, results):
     ruled = command("best results --bounds a=1:7:int", *QUESTION, *rules).table
     assert (ruled.a.item(), ruled["b staff"].item()) == (5, 3)
     most = command(
-        "best results --maximize served --subject-to cost<=12.5 --bounds a=1:7:int"
+        "best results --maximize served --subject-to 10<=cost<=12.5 --bounds a=1:7:int"
     ).table
     assert (most.a.item(), most["b staff"].item()) == (3, 1)
 

@@ -52,3 +52,12 @@ def test_a_label_or_a_range_that_only_failed_is_no_obstacle():
     fit = gpsim.StochasticKriging().fit(gpsim.simulate(fragile, design, replications=2, rng=0))
     plan = gpsim.suggest(fit, 20, bounds={"x": (0, 1)}, rng=0)
     assert plan.x.max() < 0.851 and set(plan.rule) <= {"a", "b"}
+
+
+def test_a_whole_number_midway_between_failure_and_success_is_tried():
+    table = {"staff": np.repeat([2, 4, 6, 8], 2)}
+    runs = gpsim.Runs.from_arrays(
+        table, [np.nan, np.nan, 4, 4.2, 6, 6.2, 8, 8.2], drop_missing=True
+    )
+    fit = gpsim.Polynomial(1).fit(runs)
+    assert gpsim.best(fit, bounds={"staff": range(1, 9)}, rng=0).setting == {"staff": 3}
