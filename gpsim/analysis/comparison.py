@@ -16,7 +16,6 @@ from gpsim.models.drawing import jointly
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel
 from gpsim.models.results import coordinates
-from gpsim.runs import Runs
 from gpsim.runs.frames import Points
 from gpsim.runs.space import Space
 
@@ -24,6 +23,7 @@ _DRAWS = 8000
 _MOST_POINTS = 2000
 _SAME_POINT = 1e-9  # A distance in the unit cube.
 _JITTER_SD = 1e-3  # As a share of the site means' range: more than jitter moves a path.
+_NO_NOISE = 1e-5  # The same, for the sd of a fit that finds no noise in single runs.
 
 
 def compare(
@@ -109,7 +109,7 @@ def compare(
     draws = jointly(metamodel.sampler)(points)(_DRAWS, generator)
     estimate = predicted["estimate"].to_numpy()
     observed, variance = _runs_at(metamodel, points)
-    known = _known(fit.runs, observed, draws)
+    known = _known(metamodel, observed, draws)
     estimate, draws = (np.where(np.isnan(known), each, known) for each in (estimate, draws))
 
     difference = estimate - estimate[base]
@@ -178,20 +178,30 @@ def _runs_at(metamodel: Metamodel, points: Array) -> tuple[Array, Array]:
     """The mean and variance (P,) of the runs at each point, NaN where there are too few."""
     distance, site = KDTree(metamodel.sites).query(points)
     was_run, runs = distance < _SAME_POINT, metamodel.runs
-    return np.where(was_run, runs.mean[site], np.nan), np.where(
-        was_run, runs.variance[site], np.nan
-    )
+    mean, variance = np.where(was_run, [runs.mean[site], runs.variance[site]], np.nan)
+    return mean, variance
 
 
-def _known(runs: Runs, observed: Array, draws: Array) -> Array:
+def _is_deterministic(metamodel: Metamodel) -> bool:
+    """Whether the user, the replications or, lacking those, the fit says that there is no noise."""
+    runs, noise = metamodel.runs, metamodel.noise(metamodel.sites).max()
+    if (runs.variance > 0).any():
+        return False
+    if metamodel.noise_is_given:
+        return bool(noise == 0)
+    spread = np.ptp(runs.mean)
+    return bool(runs.count.min() > 1 or spread == 0 or np.sqrt(noise) <= _NO_NOISE * spread)
+
+
+def _known(metamodel: Metamodel, observed: Array, draws: Array) -> Array:
     """A deterministic simulator's result (P,) where the fit passes through it, and else NaN.
 
     Jitter would otherwise decide between results that are equal.
     """
-    if (runs.variance > 0).any():
+    if not _is_deterministic(metamodel):
         return np.full(len(observed), np.nan)
-    if (spread := np.ptp(runs.mean)) == 0:
-        return np.full(len(observed), runs.mean[0])
+    if (spread := np.ptp(metamodel.runs.mean)) == 0:
+        return np.full(len(observed), metamodel.runs.mean[0])
     close = np.median(np.abs(draws - observed), axis=0) <= _JITTER_SD * spread
     return np.where(close, observed, np.nan)
 

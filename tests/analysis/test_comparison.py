@@ -78,6 +78,15 @@ def test_equal_results_of_a_deterministic_simulator_tie(model):
     assert found.difference_lower[4] == found.difference_upper[4] == 0
 
 
+@pytest.mark.parametrize("model", [gpsim.Polynomial(2), gpsim.StochasticKriging(noise=9)], ids=repr)
+def test_noisy_single_runs_are_not_exact_because_the_response_spans_far_more(model):
+    x = np.linspace(0, 1, 30)
+    y = np.random.default_rng(0).normal(5000 * (x - x[1:3].mean()) ** 2, 3)
+    found = gpsim.compare(model.fit(gpsim.Runs.from_arrays(x, y)), x[1:3], rng=0)
+    assert found.difference_lower[1] < found.difference[1] < found.difference_upper[1]
+    np.testing.assert_allclose(found.difference, found.estimate - found.estimate[0])
+
+
 def test_all_points_of_a_flat_fit_tie():
     with withheld(gpsim.FitWarning):
         fit = gpsim.Kriging().fit(gpsim.Runs.from_arrays([0, 1, 2], [5, 5, 5]))
@@ -109,7 +118,8 @@ def test_the_recorded_seed_repeats_a_result_that_netcdf_can_hold(line, tmp_path)
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"fit": {"y": None}}, "must be a fitted model"),
+        ({"fit": None}, "must be a fitted model"),
+        ({"fit": {"y": None}}, "takes the fit of one output"),
         ({"x": []}, "no points"),
         ({"x": np.linspace(10, 30, 2001)}, "Up to 2,000 points"),
         ({"baseline": 20}, "from 0 to 1, or a setting such as {'x': 10}"),
