@@ -87,12 +87,18 @@ def _labels(result: xr.Dataset) -> tuple[str, list[str]]:
     """The names of the inputs that tell the points apart, and each point's values of them."""
     inputs = [each for each in result.coords.values() if "long_name" in each.attrs and each.ndim]
     inputs = [each for each in inputs if np.unique(each).size > 1] or inputs or [result["point"]]
-    columns = [
-        [f"{value:g}" if isinstance(value, float) else str(value) for value in each.values.tolist()]
-        for each in inputs
-    ]
+    columns = [_texts(each.values.tolist()) for each in inputs]
     names = ", ".join(each.attrs.get("long_name", "point") for each in inputs)
     return names, [literal(", ".join(row), 36) for row in zip(*columns, strict=True)]
+
+
+def _texts(values: list[object]) -> list[str]:
+    """Numbers get six digits, or as many more as tell them apart."""
+    for digits in range(6, 13):
+        texts = [f"{each:.{digits}g}" if isinstance(each, float) else str(each) for each in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
 
 
 def _check(result: object) -> None:

@@ -35,6 +35,11 @@ def test_labels_show_the_inputs_that_differ_as_typed(mixed):
     assert [label.get_text() for label in axes[0].get_yticklabels()] == [r"1, \$\no{\$", "2, _b"]
 
 
+def test_labels_have_the_digits_that_tell_them_apart(fit):
+    left, _ = gpsim.plots.differences(gpsim.compare(fit, [2.0000001, 2.0000002], rng=0)).axes
+    assert [label.get_text() for label in left.get_yticklabels()] == ["2.0000001", "2.0000002"]
+
+
 def test_other_things_are_refused(fit, result):
     for other in (fit, fit.predict([1, 2]), result.drop_attrs()):
         with pytest.raises(gpsim.DataError, match=r"what gpsim\.compare"):
