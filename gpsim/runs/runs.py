@@ -527,7 +527,7 @@ class JointRuns(Runs):
         return frame.join(pd.DataFrame(results, columns=list(self.outputs)))[columns]
 
     def _statistics(self) -> list[tuple[str, Array]]:
-        means = [part.sites.assign(**{name: part.mean}) for name, part in self._parts.items()]
+        means = [p.sites.join(pd.Series(p.mean, name=name)) for name, p in self._parts.items()]
         table = reduce(partial(pd.merge, how="left"), means, self.sites)
         return [(f"mean of {name}", table[name].to_numpy()) for name in self.outputs]
 
@@ -553,9 +553,10 @@ def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | Non
         return JointRuns(outline, parts, None)
     label = first.replication if all(p.replication == first.replication for p in others) else None
     lost = table[list(parts)].isna().all(axis=1)
-    kept = table[~lost].sort_values(list(parts)).assign(**{row: np.arange((~lost).sum())})
+    kept = table[~lost].sort_values(list(parts))
+    numbered = kept.assign(**{row: np.arange(len(kept))})  # An output may have the name `row`.
     with withheld(FitWarning):  # The parts have given them.
-        outline = Runs._of_rows(Rows(kept, inputs, row, label), log, False)
+        outline = Runs._of_rows(Rows(numbered, inputs, row, label), log, False)
     return JointRuns(with_failed(outline, table[lost]), parts, kept[list(parts)].to_numpy())
 
 

@@ -114,3 +114,10 @@ def test_an_unknown_output_names_the_known_ones(table):
 def test_bad_names_are_refused(table, options, message):
     with pytest.raises(gpsim.DataError, match=message):
         read(table.assign(never=np.nan), **options)
+
+
+@pytest.mark.parametrize("name", ["", "self"])
+def test_an_output_may_have_any_name(table, name):
+    table = table.rename(columns={"wait": name})
+    runs = read(table, outputs=[name, "cost"])
+    assert runs.to_frame().equals(table) and "<td>8.5</td>" in runs._repr_html_()
