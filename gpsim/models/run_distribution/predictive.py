@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 from scipy.special import ndtri
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.run_distribution.fitted import Fitted
 from gpsim.models.run_distribution.outcomes import Outcomes
-from gpsim.models.run_distribution.scores import WEIGHTS, quantile_of_draws
+from gpsim.models.run_distribution.roots import Rising, bracketed_roots, guided_roots
+from gpsim.models.run_distribution.scores import DRAWS, WEIGHTS, quantile_of_draws
 from gpsim.models.run_distribution.shape import RunShape
 
 _REACH = 20  # On the scale of arcsinh: 2 · 10⁸ standard deviations.
+_FEW_DRAWS = 16  # The first draws are spread as evenly as all, and show where to look.
 
 
 @dataclass(frozen=True)
@@ -58,36 +59,49 @@ class RunDistribution:
 
     def quantile(self, q: float) -> Array:
         """The least value (P,) that a run is at most, with chance q over all the draws."""
-        return self._reaching(q, partial(np.matmul, WEIGHTS))
+        exact, rough = (
+            self._excess(q, partial(np.matmul, weights / weights.sum()), len(weights))
+            for weights in (WEIGHTS, WEIGHTS[:_FEW_DRAWS])
+        )
+        return self._run_at(guided_roots(exact, rough, self._ends))
 
     def quantile_with_interval(self, q: float, prob: float) -> Array:
         """That, and the lower and upper quantiles of the draws' own q-quantiles (3, P)."""
-        shares = (1 + prob) / 2, (1 - prob) / 2
-        ends = [self._reaching(q, partial(quantile_of_draws, q=share)) for share in shares]
+        shares, at = ((1 + prob) / 2, (1 - prob) / 2), np.arange(self.mean.shape[1])
+        excesses = (self._excess(q, partial(quantile_of_draws, q=share)) for share in shares)
+        ends = (self._run_at(bracketed_roots(each, self._ends, at)) for each in excesses)
         return _holding(self.quantile(q), *ends)
 
     def _between(self, low: Array, high: Array) -> Array:
         low, high = (self.shape.cdf(each, self.mean, self.variance) for each in (low, high))
         return (high - low).clip(0, 1)
 
-    def _reaching(self, q: float, combined: Callable[[Array], Array]) -> Array:
-        """The least run (P,) at which the draws' distribution functions, combined, reach q."""
-        outcomes, (centre, scale) = self._outcomes, self._frame
+    def _excess(self, q: float, combined: Callable[[Array], Array], draws: int = DRAWS) -> Rising:
+        """How far the first draws' distribution functions, combined, are above q at t.
+
+        t is the arcsinh of a threshold in the `_frame`.
+        """
+        centre, scale = self._frame
 
         def excess(t: Array, at: Array) -> Array:
             threshold = centre[at] + scale[at] * np.sinh(t)
-            below = self.shape.cdf(threshold, self.mean[:, at], self.variance[:, at])
+            below = self.shape.cdf(threshold, self.mean[:draws, at], self.variance[:draws, at])
             # Normal scores are nearly straight in t, so the root takes few steps.
             return ndtri(combined(below).clip(1e-300, 1 - 1e-16)) - ndtri(q)
 
+        return excess
+
+    def _run_at(self, t: Array) -> Array:
+        centre, scale = self._frame
+        return self._outcomes.nearest(centre + scale * np.sinh(t))
+
+    @cached_property
+    def _ends(self) -> Array:
+        """The t (2, P) beyond which a run is on an edge."""
+        outcomes, (centre, scale) = self._outcomes, self._frame
         inset = 0.5 / outcomes.grid if outcomes.grid else 0
         edges = np.array([[outcomes.low + inset], [outcomes.high - inset]])
-        ends, at = np.arcsinh((edges - centre) / scale).clip(-_REACH, _REACH), np.arange(len(scale))
-        found = find_root(excess, ends, args=(at,), tolerances={"xatol": 1e-10, "fatol": 1e-7})
-        inside = centre + scale * np.sinh(np.where(found.status == 0, found.x, ends[1]))
-        on_edge = [found.f_bracket[0] >= 0, found.f_bracket[1] < 0]
-        on_edge = [(found.status != 0) & each for each in on_edge]
-        return outcomes.nearest(np.select(on_edge, [outcomes.low, outcomes.high], inside))
+        return np.arcsinh((edges - centre) / scale).clip(-_REACH, _REACH)
 
     @property
     def _outcomes(self) -> Outcomes:

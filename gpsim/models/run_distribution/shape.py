@@ -51,11 +51,12 @@ class RunShape:
     noiseless: bool = False
 
     def cdf(self, threshold: Array, mean: Array, variance: Array) -> Array:
-        """For each draw (DRAWS, P), the chance that the continuous variable is under (P,)."""
+        """For the first B draws (B, P), the chance that the continuous variable is under (P,)."""
         below = np.empty(mean.shape)
         for part in self.parts:
-            moments = mean[part.rows], variance[part.rows]
-            below[part.rows] = cdf(part.candidate, self.spread, part.theta, threshold, *moments)
+            rows = part.rows[part.rows < len(mean)]
+            theta, moments = part.theta[: len(rows)], (mean[rows], variance[rows])
+            below[rows] = cdf(part.candidate, self.spread, theta, threshold, *moments)
         return below
 
 
