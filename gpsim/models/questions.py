@@ -12,6 +12,7 @@ from gpsim.core.numerics.arrays import Array, chunks
 from gpsim.errors import DataError, Message, Option, check_choice, check_prob
 from gpsim.models.metamodel import Metamodel, run_distribution
 from gpsim.models.results import coordinates
+from gpsim.models.run_distribution.learning import is_constant
 from gpsim.models.run_distribution.predictive import RunDistribution
 from gpsim.models.run_distribution.scores import DRAWS
 from gpsim.runs.frames import Points
@@ -37,7 +38,7 @@ def probability(
     low, high = _levels(above, below)
     settings = metamodel.space.settings(x)
     points = metamodel.space.points(settings)
-    if of == "run":
+    if of == "run" or is_constant(metamodel):  # Or jitter would put a constant beyond itself.
         found = _in_chunks(metamodel, points, lambda run: run.chance_between(low, high, prob))
     else:
         parts = (points[part] for part in chunks(len(points), 16))

@@ -148,9 +148,10 @@ def test_a_deterministic_run_is_the_response():
 @pytest.mark.parametrize("model", [QUICK, gpsim.Polynomial(1)], ids=repr)
 def test_a_constant_is_neither_above_nor_below_itself(model):
     fit = model.fit(Runs.from_arrays(SITES, np.full((10, 3), 5.5)), rng=0)
-    assert (
-        fit.probability(X, above=5.5).upper.max() == fit.probability(X, below=5.5).upper.max() == 0
-    )
+    for of in ("run", "mean"):
+        assert fit.probability(X, above=5.5, of=of).upper.max() == 0
+        assert fit.probability(X, below=5.5, of=of).upper.max() == 0
+    assert (fit.predict(X, of="run")[["lower", "upper"]].to_dataarray() == 5.5).all()
     assert (fit.quantile(X, 0.99).to_dataarray() == 5.5).all()
 
 

@@ -29,6 +29,12 @@ _LOCAL_NODES = np.array([-1.4, 0, 1.4])
 _MOST_SHARPENED_SITES = 100
 
 
+def is_constant(fit: Fitted) -> bool:
+    """Whether all runs are equal, and no stated noise says that others might differ."""
+    runs = fit.runs
+    return bool(np.ptp(runs.mean) == 0 and not (runs.variance > 0).any() and not fit.noise_is_given)
+
+
 def learn_shape(fit: Fitted) -> RunShape:
     runs, outcomes = with_results(fit.runs), fit._outcomes()
     sites, chosen = sample(runs)
@@ -37,11 +43,10 @@ def learn_shape(fit: Fitted) -> RunShape:
     nodes = np.array([quantile_of_draws(means, share) for share in ndtr(_NODES[:, 0])])
     mean, sd = nodes[len(nodes) // 2], np.sqrt(quantile_of_draws(variances, 0.5))
     least = 1e-9 * (np.ptp(runs.mean) + sd.max()) + 1e-14 * abs(runs.mean).max() + 1e-50
-    constant = np.ptp(runs.mean) == 0 and not (runs.variance > 0).any() and not fit.noise_is_given
-    if constant or sd.max() <= least:
+    if (constant := is_constant(fit)) or sd.max() <= least:
         exact = Outcomes(runs.mean[0], runs.mean[0]) if constant else Outcomes(tie=100 * least)
         only = Part(NORMAL, np.arange(DRAWS), np.zeros((DRAWS, PARAMETERS)))
-        return RunShape(Spread(exact, least), [only], points, noiseless=True)
+        return RunShape(Spread(exact, least), [only], points, noiseless=not constant)
 
     sd, spread = sd.clip(min=least), Spread(outcomes, least)
     if runs.results is not None and not fit.noise_is_given:

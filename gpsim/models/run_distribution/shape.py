@@ -42,7 +42,7 @@ class RunShape:
     sites
         The points that they were learned at.
     noiseless
-        Whether a run is the response itself.
+        Whether a run is the response itself, with the fit's doubt about that.
     """
 
     spread: Spread
