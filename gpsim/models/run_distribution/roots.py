@@ -13,7 +13,7 @@ from gpsim.core.numerics.arrays import Array
 type Rising = Callable[[Array, Array], Array]
 """Their values, from the arguments and the positions among the P of those that are asked for."""
 
-_SECANT_STEPS, _NEAR_ENOUGH, _STEP = 7, 1e-5, 1e-5
+_SECANT_STEPS, _NEAR, _STEP = 7, 1e-5, 1e-5
 
 
 def bracketed_roots(f: Rising, ends: Array, at: Array) -> Array:
@@ -29,11 +29,11 @@ def guided_roots(f: Rising, rough: Rising, ends: Array) -> Array:
     value, slope = f(t, at), (rough(t + _STEP, at) - rough(t, at)) / _STEP
     for steps_left in reversed(range(_SECANT_STEPS + 1)):
         low, high = ends[:, at]
-        near = (low < t) & (t < high) & (abs(value) < _NEAR_ENOUGH)
-        ended = [(t == low) & (value >= 0), (t == high) & (value < 0), near]
-        roots[at] = np.select(ended, [-np.inf, np.inf, t], np.nan)
         with np.errstate(all="ignore"):
             new = (t - value / slope).clip(low, high)
+        near = (low < new) & (new < high) & (abs(value) < _NEAR) & (abs(new - t) < _NEAR)
+        ended = [(t == low) & (value >= 0), (t == high) & (value < 0), near]
+        roots[at] = np.select(ended, [-np.inf, np.inf, new], np.nan)
         going = np.isnan(roots[at]) & (slope > 0) & (new != t)
         if not (steps_left and going.any()):
             break
