@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, FitWarning, Message, listed, message_of, warn, withheld
+from gpsim.runs.arrays import checked_results, checked_summary
 from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows
 from gpsim.runs.failed import Settings, attempted, failed_settings
-from gpsim.runs.frames import Points, as_frame, check_order, check_roles, unused_name
+from gpsim.runs.frames import Points, as_frame, check_roles, unused_name
 from gpsim.runs.grouping import group, pool, stream_labels
 from gpsim.runs.joining import comparable_labels, stacked, still_log, warn_of_copies, warn_of_steps
 from gpsim.runs.outputs import (
@@ -119,18 +120,7 @@ class Runs:
         6 runs of 'y' at 2 sites (3 each); inputs 'load'
         """
         frame = as_frame(x)
-        check_order("y", y, frame.index)
-        try:
-            outputs = np.ma.filled(y.astype(float), np.nan) if np.ma.isMA(y) else np.asarray(y)
-        except ValueError:
-            raise DataError(
-                "y has rows of different lengths. Give one run a row, repeating x as needed."
-            ) from None
-        if outputs.ndim not in (1, 2) or len(outputs) != len(frame):
-            raise DataError(
-                f"x has {len(frame)} rows, so y must have shape ({len(frame)},) or "
-                f"({len(frame)}, replications); got {outputs.shape}."
-            )
+        outputs = checked_results(y, frame.index)
         frame = frame.iloc[np.arange(len(frame)).repeat(outputs[:1].size)]
         inputs, output = list(frame), unused_name("y", frame)
         frame[output] = outputs.ravel()
@@ -280,18 +270,7 @@ class Runs:
         20 runs of 'y' at 2 sites (10 each); inputs 'x'
         """
         frame = as_frame(x)
-        means = _per_row("mean", mean, frame.index)
-        variances = _per_row("variance", variance, frame.index)
-        counts = _per_row("count", count, frame.index)
-        variances = np.where((counts == 1) & np.isnan(variances), 0, variances)
-        for name, values in {"mean": means, "variance": variances, "count": counts}.items():
-            require_finite(name, values, frame.index)
-        if (negative := variances < 0).any():
-            raise DataError(f"Column 'variance' is negative in {rows(frame.index[negative])}.")
-        if (odd := (counts < 1) | (counts % 1 != 0) | (counts > 1e15)).any():
-            raise DataError(
-                f"Column 'count' must be a whole number from 1 up; see {rows(frame.index[odd])}."
-            )
+        means, variances, counts = checked_summary(mean, variance, count, frame.index)
         notes: list[str] = []
         if (lost := (counts == 1) & (variances > 0)).any():
             notes.append(
@@ -607,11 +586,3 @@ def _extended(old: Runs, new: Runs) -> Runs:
         table = pd.concat(tables)[list(parts)].to_numpy()
     with withheld(FitWarning):  # The parts have given them.
         return JointRuns(first.extend(second), parts, table)
-
-
-def _per_row(name: str, values: ArrayLike, index: pd.Index) -> Array:
-    check_order(name, values, index)
-    array = np.asarray(values)
-    if array.shape not in ((), (len(index),)):
-        raise DataError(f"x has {len(index)} rows, but {name} has shape {array.shape}.")
-    return numbers(name, pd.Series(np.broadcast_to(array, len(index)), index=index))
