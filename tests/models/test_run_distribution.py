@@ -12,7 +12,6 @@ from scipy import stats
 
 import gpsim
 from gpsim import Runs
-from gpsim.models.metamodel import run_distribution
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::gpsim.FitWarning"),
@@ -184,18 +183,6 @@ def test_answers_repeat_whatever_else_is_asked():
     many = pickle.loads(pickle.dumps(fit)).probability(np.r_[np.linspace(0, 1, 1400), X], above=5)
     alone = fit.probability(X, above=5)
     np.testing.assert_allclose(many.to_dataarray()[:, -3:], alone.to_dataarray(), 1e-9)
-
-
-def test_the_likelihood_is_a_density_or_a_chance():
-    def likelihood(kind, values):
-        points = np.full((len(values), 1), 0.5)
-        return np.exp(run_distribution(fitted(kind).metamodel, points).log_likelihood(values))
-
-    found = likelihood("exponential", np.array([-1, 1, 3.0]))
-    np.testing.assert_allclose(found, stats.expon.pdf([-1, 1, 3], scale=2), rtol=0.25)
-    found = likelihood("counts", np.array([2.5, 3, 5]))
-    np.testing.assert_allclose(found, stats.poisson.pmf([2.5, 3, 5], 5), rtol=0.25)
-    assert likelihood("zeros", np.zeros(1)) == pytest.approx(0.4, abs=0.12)
 
 
 def test_an_input_may_be_named_q():

@@ -46,17 +46,6 @@ class RunDistribution:
         estimate = (WEIGHTS @ chances).clip(chances.min(axis=0), chances.max(axis=0))
         return _holding(estimate, *ends)
 
-    def log_likelihood(self, values: Array) -> Array:
-        """The log density (P,) of a run at each point or, where it has one, its log chance.
-
-        A value that no run can take has −∞.
-        """
-        low, high = self._outcomes.cell(values, 1e-3 * self._frame[1] * (self._outcomes.grid == 0))
-        dense = np.isfinite(low) & np.isfinite(high) & (self._outcomes.grid == 0)
-        width = np.subtract(high, low, out=np.ones(len(values)), where=dense)
-        with np.errstate(divide="ignore"):
-            return np.log(WEIGHTS @ self._between(low, high) / width)
-
     def quantile(self, q: float) -> Array:
         """The least value (P,) that a run is at most, with chance q over all the draws."""
         exact, rough = (
