@@ -73,7 +73,11 @@ def compare(
     found = gpsim.compare(fit, x, baseline=base, **options)
     sys.stdout.write(as_csv(with_estimates(x, found)))
     if plot:
-        gpsim.plots.differences(found).savefig(plot, dpi=150)
+        import matplotlib.pyplot as plt
+
+        figure = gpsim.plots.differences(found)
+        plt.close(figure)  # It is for the file alone.
+        figure.savefig(plot, dpi=150)
 
 
 def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, Any]:
