@@ -58,13 +58,12 @@ def best_peer(score: pd.DataFrame) -> str | None:
 
 
 def checks(scores: xr.Dataset) -> pd.DataFrame:
-    """The default's coverage of new runs, and the health of its sampler."""
+    """The health of the default's sampler."""
     rows = []
     for name in scores.problem.to_numpy().tolist():
-        runs, converged, ess = _by_method(scores, name, "run_coverage", "converged", "ess")
+        converged, ess = _by_method(scores, name, "converged", "ess")
         row = {
             "Problem": name,
-            "Coverage of a run": with_error(runs[DEFAULT]),
             "Fits with no warning": converged[DEFAULT].fillna(0).mean(),
             "Fits with ESS ≥ 400": (ess[DEFAULT].dropna() >= 400).mean(),
         }

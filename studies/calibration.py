@@ -90,13 +90,9 @@ def fitted(runs: gpsim.Runs) -> gpsim.Fit:
 
 
 def default(case: Case, runs: gpsim.Runs, x: pd.DataFrame, rng: np.random.Generator) -> xr.Dataset:
-    """The default's intervals, its coverage of new runs, its grade and its sampler's health."""
-    fit, fresh = fitted(runs), case.problem.runs(x, replications=1, rng=rng)
-    band = fit.predict(fresh.sites, of="run")
-    found = with_grade(fit, x).assign(
-        run_coverage=((band.lower <= fresh.mean) & (fresh.mean <= band.upper)).mean(),
-        converged=float(not fit.warnings),
-    )
+    """The default's intervals, its grade and its sampler's health."""
+    fit = fitted(runs)
+    found = with_grade(fit, x).assign(converged=float(not fit.warnings))
     if case.sites <= MOST_FOR_PATHS:
         ten = x.iloc[np.linspace(0, len(x) - 1, 10, dtype=int)]
         found["ess"] = az.ess(fit.sample(ten, draws=1600, rng=rng)).response.min().item()
