@@ -35,7 +35,7 @@ _PARTICLES = 200
 def suits_trust_region(region: Region, budget: int) -> bool:
     """Whether there are several numeric inputs, runs enough to fit them, and too many settings."""
     numeric = sum(axis.size > 2 and not axis.input.levels for axis in region.axes)
-    enough = budget >= max(200 if numeric == 2 else 100, 10 * region.dimensions)
+    enough = budget >= max(300 if numeric == 2 else 100, 10 * region.dimensions)
     return numeric >= 2 and enough and region.size > 20 * budget
 
 
