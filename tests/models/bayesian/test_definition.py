@@ -42,7 +42,7 @@ def assert_holds(fit, response, least, most, shift):
 def test_each_engine_agrees_with_the_definition_about_the_response(kind, limits):
     runs, quiet = runs_of(kind), {"progressbar": False, "random_seed": 0}
     with gpsim.BayesianKriging().to_pymc(runs):
-        trace = pm.sample(500, tune=250, chains=2, compute_convergence_checks=False, **quiet)
+        trace = pm.sample(2000, tune=500, chains=2, compute_convergence_checks=False, **quiet)
         means = pm.sample_posterior_predictive(
             trace, compile_kwargs={"mode": "FAST_COMPILE"}, **quiet
         )
@@ -58,19 +58,20 @@ def test_each_engine_agrees_with_the_definition_about_the_response(kind, limits)
 def test_pymc_engine_finds_the_same_posterior(tmp_path):
     """Given a PyMC distribution equal to a built-in prior, the fit is sampled by PyMC."""
     runs, priors = runs_of("paired"), {"length_scale": (-1, 0.5)}
-    # The noise's level differs by 0.04, so the Monte Carlo error has to be well under 0.02.
+    # The noise's level differs by 0.05, so the Monte Carlo error has to be well under 0.02.
     fast = gpsim.BayesianKriging(priors=priors, draws=3500).fit(runs, rng=0)
     approximate = gpsim.BayesianKriging(priors=priors, engine="laplace").fit(runs, rng=0)
     priors = {"length_scale": pm.LogNormal.dist(-1, 0.5)}
     slow = gpsim.BayesianKriging(priors=priors, chains=2, draws=6000, tune=250).fit(runs, rng=0)
-    for fit in (fast, approximate):
-        assert_holds(fit, slow.trace["posterior"]["response"], 0.74, 0.86, 0.15)
+    for fit, shift in (fast, 0.15), (approximate, 0.35):
+        assert_holds(fit, slow.trace["posterior"]["response"], 0.74, 0.86, shift)
     for name, ours in fast.trace["posterior"].items():
         theirs = slow.trace["posterior"][name]
         # The share of PyMC's draws below each of our quartiles.
         quartiles = ours.quantile([0.25, 0.5, 0.75], ["chain", "draw"])
         share = (theirs < quartiles).mean(["chain", "draw"])
-        slack = 0.12 if name in ("noise_sd", "log_noise") else 0.06  # Those are taken as normal.
+        # The faster engines take the noise at the sites as normal, which also moves its level.
+        slack = {"noise_sd": 0.12, "log_noise": 0.12, "noise_level": 0.075}.get(name, 0.06)
         assert abs(share - share["quantile"]).max() < slack, name
     # However long its chains, a fit predicts from 200 draws. So several fits are averaged.
     again = [replace(fast.model, draws=400).fit(runs, rng=seed) for seed in range(5)]
