@@ -154,15 +154,15 @@ def within_reason(optimum: Optimum, appraisal: Appraisal) -> Optimum:
     means = np.sort(sign * runs.mean)
     record = (sign * (runs.mean if runs.results is None else runs.results)).min()
     good = means[min(max(2, len(means) // 4), len(means) - 1)]
-    order = np.argsort(sign * runs.mean, kind="stable")
-    allowed = order[appraisal.region.holds(runs.settings[order])]
-    if record - sign * optimum.estimate <= 2 * (good - record) or len(allowed) < len(order):
+    plausible = record - sign * optimum.estimate <= 2 * (good - record)
+    if plausible or not appraisal.region.holds(runs.settings).all():
         return optimum
     warn(
         f"The fit's optimum of {optimum.estimate:.4g} is far beyond the best run, "
         f"{sign * record:.4g}, as happens beside a huge penalty. So the answer is the best site's "
         "mean, which may owe something to luck. Make any penalty smaller, or narrow the bounds."
     )
+    order = np.argsort(sign * runs.mean, kind="stable")
     better = order[: max(2, len(order) // 4)]
     degrees = runs.count[better] - 1
     variance = np.nan_to_num(runs.variance[better]) @ degrees / max(degrees.sum(), 1)

@@ -9,17 +9,16 @@ from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.design.appraisal import Appraisal
-from gpsim.design.criteria import improvement
+from gpsim.design.criteria import TINY, improvement
 from gpsim.design.goals import Choice, pointwise, shift
 from gpsim.design.region import distinct
-from gpsim.design.search import apart, explore
+from gpsim.design.search import at_each_spacing, explore
 
 _EVEN = 0.6
 _SLACK = 0.05  # How much worse than the leader the reference is, in the objective's spread.
 _AHEAD = 2  # Runs count as if they would be doubled, since a few alone seldom change the leader.
 _OUTCOMES = 32
 _MOST_CONTENDERS = 60
-_TINY = np.finfo(float).tiny ** 0.25
 
 
 def constrained_optimum(appraisal: Appraisal, noisy: bool, rng: np.random.Generator) -> Choice:
@@ -32,8 +31,7 @@ def constrained_optimum(appraisal: Appraisal, noisy: bool, rng: np.random.Genera
         return improvement(reference - loss, sd) * appraisal.p_feasible(settings)
 
     ranked = explore(promise, region, np.vstack([leader, appraisal.sites]), rng)[0]
-    # Near a peak the settings crowd, so take some at each spacing.
-    spaced = [apart(ranked, region, gap, _MOST_CONTENDERS // 2) for gap in (0.003, 0.02, 0.1)]
+    spaced = at_each_spacing(ranked, region, _MOST_CONTENDERS // 2)
     sites = appraisal.sites[np.argsort(-promise(appraisal.sites))[:20]]
     contenders = distinct(np.vstack([leader, *spaced[:2]]))
     settings, count = distinct(np.vstack([contenders, spaced[2], sites])), len(contenders)
@@ -47,16 +45,14 @@ def constrained_optimum(appraisal: Appraisal, noisy: bool, rng: np.random.Genera
     # If no run could change the leader, runs go to what is most in doubt, and then to the leader.
     feasible = appraisal.p_feasible(contenders)
     doubt = 0.01 * saving.clip(min=0) * feasible * (1 - feasible)
-    doubt[0] += 1e-5 * max(saving[0], _TINY)
+    doubt[0] += 1e-5 * max(saving[0], TINY)
     outcomes = ndtri((spread_points(_OUTCOMES, len(errors)) + 0.5 / _OUTCOMES) % 1)
 
     def gains(planned: Array, runs: int) -> Array:
         saved, chance, learned = saving, np.ones(1), 0.0
         for (output, before), outcome in zip(errors.items(), outcomes.T, strict=True):
             after = before.after(planned)
-            sd, left = (
-                np.linalg.norm(e.target[:, :count], axis=0) + _TINY for e in (before, after)
-            )
+            sd, left = (np.linalg.norm(e.target[:, :count], axis=0) + TINY for e in (before, after))
             step = shift(after, _AHEAD * runs)[:, :count]
             moved = outcome[:, None, None] * step  # (outcomes, candidates, contenders)
             if output == formulation.objective:

@@ -10,12 +10,12 @@ from scipy.special import ndtr, owens_t
 from gpsim.core.numerics.arrays import Array
 
 _SURPRISES = np.sinh(np.linspace(-3.6, 3.6, 21))
-_TINY = np.finfo(float).tiny ** 0.25
+TINY = np.finfo(float).tiny ** 0.25
 
 
 def improvement(gap: Array, sd: Array) -> Array:
     """E max(gap + sd Z, 0): equation (15) of Jones, Schonlau and Welch (1998)."""
-    z = (gap / sd.clip(min=_TINY)).clip(-40, 40)
+    z = (gap / sd.clip(min=TINY)).clip(-40, 40)
     return (gap * ndtr(z) + sd * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)).clip(min=0)
 
 

@@ -72,10 +72,6 @@ class Formulation:
             raise DataError(Message(cause, "Bound an output with ", Option("subject_to"), "."))
 
     @property
-    def goal(self) -> str:
-        return "minimize" if self.sign > 0 else "maximize"
-
-    @property
     def outputs(self) -> tuple[str, ...]:
         """Those that the answer depends on, the objective first."""
         first = [self.objective] if isinstance(self.objective, str) else []

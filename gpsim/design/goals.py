@@ -7,16 +7,15 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from gpsim.core.numerics.arrays import Array, square_root
-from gpsim.design.criteria import improvement, knowledge_gradient, side_variance
+from gpsim.design.criteria import TINY, improvement, knowledge_gradient, side_variance
 from gpsim.design.improvement import DRAWS, resampled_variance
 from gpsim.design.imse import IMSE
 from gpsim.design.region import Region, distinct
-from gpsim.design.search import apart, explore
+from gpsim.design.search import at_each_spacing, explore
 from gpsim.errors import warn
 from gpsim.models.metamodel import Metamodel
 
 _MOST_SITES = 400
-_TINY = np.finfo(float).tiny ** 0.25
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ def optimum(
         return improvement(best - sign * mean, sd)
 
     ranked = explore(promise, region, lowest[:20], rng)[0]
-    # Near a peak the settings crowd, so take some at each spacing.
-    spaced = [apart(ranked, region, gap, 40) for gap in (0.003, 0.02, 0.1)]
+    spaced = at_each_spacing(ranked, region, 40)
     settings = distinct(np.vstack([sites[:100], lowest[:1], *spaced]))
     estimate, sd = _moments(metamodel, settings)
     mean, inflation = sign * estimate, np.ones(len(sd))
@@ -107,7 +105,7 @@ def contour(
     # Points are drawn in proportion to their p (1 − p), and weighted to undo that.
     share = np.exp(log_variance - log_variance.max())
     chance = (150 * share / share.sum()).clip(max=1)
-    drawn = np.argsort(-np.log(chance.clip(min=_TINY)) + np.log(rng.random(len(pool))))[:150]
+    drawn = np.argsort(-np.log(chance.clip(min=TINY)) + np.log(rng.random(len(pool))))[:150]
     others = [
         _sites(metamodel, region, log_side_variance)[:100],
         region.spread(50, rng, margin=0.03),
@@ -115,7 +113,7 @@ def contour(
     settings = distinct(np.vstack([pool[drawn], *others]))
     mean, sd = _moments(metamodel, pool[drawn])
     start, count = pointwise(metamodel, metamodel.space.points(settings), noisy), len(drawn)
-    variance = (start.target[:, :count] ** 2).sum(axis=0).clip(min=_TINY)
+    variance = (start.target[:, :count] ** 2).sum(axis=0).clip(min=TINY)
     score, weight = ((mean - level) / sd).clip(-30, 30), 1 / chance[drawn].clip(min=1e-3)
 
     def gains(planned: Array, runs: int) -> Array:
@@ -134,7 +132,7 @@ def _count(region: Region) -> int:
 def _moments(metamodel: Metamodel, settings: Array) -> tuple[Array, Array]:
     """The estimate and its standard deviation."""
     mean, variance = metamodel.moments(metamodel.space.points(settings))
-    return mean, np.sqrt(variance).clip(min=_TINY)
+    return mean, np.sqrt(variance).clip(min=TINY)
 
 
 def _sites(metamodel: Metamodel, region: Region, score: Callable[[Array], Array]) -> Array:
@@ -147,7 +145,7 @@ def pointwise(metamodel: Metamodel, points: Array, noisy: bool) -> IMSE:
     """An IMSE whose target has a column for the response at each of the points."""
     root = square_root(metamodel.covariance(points, points))
     noise = np.maximum(noisy * metamodel.noise(points), 1e-10 * np.vecdot(root, root).max())
-    return IMSE(root / np.sqrt(noise).clip(min=_TINY)[:, None], root.T)
+    return IMSE(root / np.sqrt(noise).clip(min=TINY)[:, None], root.T)
 
 
 def shift(imse: IMSE, runs: int) -> Array:

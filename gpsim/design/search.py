@@ -60,6 +60,11 @@ def apart(settings: Array, region: Region, gap: float, count: int) -> Array:
     return settings[taken]
 
 
+def at_each_spacing(ranked: Array, region: Region, count: int) -> list[Array]:
+    """Near a peak the settings crowd. So this takes `count` each: close, apart and far apart."""
+    return [apart(ranked, region, gap, count) for gap in (0.003, 0.02, 0.1)]
+
+
 def farthest(settings: Array, taken: Array, region: Region, count: int) -> Array:
     """Up to `count` of the settings, each in the widest gap left between those taken."""
     distance, chosen = region.distance(settings, taken), list[int]()
