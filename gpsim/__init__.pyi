@@ -2,6 +2,8 @@ from . import plots as plots
 from . import simulators as simulators
 from .analysis.comparison import compare as compare
 from .analysis.coverage import coverage as coverage
+from .analysis.inference.infer import infer_inputs as infer_inputs
+from .analysis.propagation import propagate as propagate
 from .analysis.sensitivity import sensitivity as sensitivity
 from .analysis.verdict import Verdict as Verdict
 from .analysis.verdict import verdict as verdict

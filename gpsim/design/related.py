@@ -39,9 +39,10 @@ def keeping_relations(region: Region, space: Space, bounded: Collection[str]) ->
 
 @dataclass(frozen=True, eq=False)
 class RelatedRegion(Region):
-    """A region in which each relation sets one input, and the others are free."""
+    """A region in which each relation sets one input: if it can, one that is not `given`."""
 
     relations: tuple[Relation, ...] = ()
+    given: Collection[int] = ()
 
     @property
     def size(self) -> float:
@@ -54,9 +55,9 @@ class RelatedRegion(Region):
 
     def cover(self, count: int, rng: np.random.Generator, margin: float) -> Array:
         if self.size <= _MOST_LISTED:
-            settings, excess = self._completed(self._free_region.cover(_MOST_LISTED, rng, 0))
+            settings, excess = self.completed(self._free_region.cover(_MOST_LISTED, rng, 0))
             return rng.permutation(settings[excess == 0])[:count]
-        settings, excess = self._completed(self._free_region.cover(count, rng, margin))
+        settings, excess = self.completed(self._free_region.cover(count, rng, margin))
         if excess.any():
             settings, excess = self._walked(settings, excess, rng, margin)
         return distinct(settings[excess == 0])
@@ -67,7 +68,7 @@ class RelatedRegion(Region):
         return drawn[self.usable(drawn)]
 
     def around(self, settings: Array, radius: float, rng: np.random.Generator) -> Array:
-        near, excess = self._completed(super().around(settings, radius, rng))
+        near, excess = self.completed(super().around(settings, radius, rng))
         return near[excess == 0]
 
     def holds(self, settings: Array) -> Array:
@@ -77,7 +78,7 @@ class RelatedRegion(Region):
         return np.all([each.holds(settings) for each in self.relations], axis=0)
 
     @cached_property
-    def _solvers(self) -> dict[int, Relation]:
+    def solvers(self) -> dict[int, Relation]:
         """For each input that is set, the relation that sets it: by Gaussian elimination."""
         pending, solvers = list(self.relations), {}
         while pending:
@@ -86,7 +87,11 @@ class RelatedRegion(Region):
             tied = {i for each in pending if not each.scaled_as(relation) for i in each.members}
             index = max(
                 relation.members.tolist(),
-                key=lambda i: (i not in tied, *_room(self.axes[i], relation, i)),
+                key=lambda i: (
+                    i not in self.given,
+                    i not in tied,
+                    *_room(self.axes[i], relation, i),
+                ),
             )
             pending = [e.without(index, relation) if e.scaled_as(relation) else e for e in pending]
             solvers[index] = relation
@@ -96,14 +101,14 @@ class RelatedRegion(Region):
     def _free_region(self) -> Region:
         """With the inputs that are set held fixed."""
         axes = list(self.axes)
-        for index in self._solvers:
+        for index in self.solvers:
             axes[index] = Axis(axes[index].input, axes[index].low, axes[index].low)
         return Region(tuple(axes))
 
-    def _completed(self, settings: Array) -> tuple[Array, Array]:
+    def completed(self, settings: Array) -> tuple[Array, Array]:
         """The settings with those inputs set, and how far (P,) that takes them off their axes."""
         settings, excess = settings.copy(), np.zeros(len(settings))
-        for index, relation in self._solvers.items():
+        for index, relation in self.solvers.items():
             axis, values = self.axes[index], relation.solve(settings, index)
             unit = axis.high - axis.low or abs(axis.high) or 1
             beyond = abs(values - values.clip(axis.low, axis.high)) / unit
@@ -123,7 +128,7 @@ class RelatedRegion(Region):
         for index, axis in free * _SWEEPS:
             moved = settings.copy()
             moved[:, index] = axis.fill((rng.random(len(moved)) - margin) / (1 - 2 * margin))
-            moved, further = self._completed(moved)
+            moved, further = self.completed(moved)
             settings = np.where((further <= excess)[:, None], moved, settings)
             excess = np.minimum(further, excess)
         return settings, excess

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.core.numerics.threads import one_blas_thread
@@ -15,6 +16,7 @@ from gpsim.design.allocation import noise_aware
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.formulation import Constraints, Formulation, Objective
 from gpsim.design.planning import plan, plan_for_optimum, quiet_fit
+from gpsim.design.plausible import inference, observation_variances, plausible_region
 from gpsim.design.region import Bounds
 from gpsim.design.rule import Rule
 from gpsim.design.scope import as_fits, region_of
@@ -49,6 +51,7 @@ def suggest(
     level: float | None = None,
     noisy: bool | None = None,
     keep_relations: bool = True,
+    within: xr.DataTree | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """The next batch of runs, at old sites and new ones.
@@ -83,6 +86,9 @@ def suggest(
     keep_relations
         Whether to keep each linear relation that all the sites keep, such as shares that sum to 1.
         Pass False if the inputs were tied by accident, and the runs are to tell them apart.
+    within
+        A result of `infer_inputs`, for a further wave. The runs then go to settings that it finds
+        plausible, and lower the error there of every output that was observed.
     rng
         A seed or a NumPy Generator, to make the result repeat.
 
@@ -129,14 +135,20 @@ def suggest(
         given = Option("subject_to" if subject_to else "objective")
         goals_for_it = Option("goal", "minimize"), " or ", Option("goal", "maximize")
         raise DataError(Message(given, " asks for an optimum, so it needs ", *goals_for_it, "."))
-    formulation = Formulation.stated(
-        goal if optimum else "minimize", objective, subject_to, confidence
-    )
-    formulation = formulation.among(fits)
-    formulation.require_runs()
-    region = region_of([fits[name] for name in formulation.outputs], bounds, where, keep_relations)
+    if within is None:
+        formulation = Formulation.stated(
+            goal if optimum else "minimize", objective, subject_to, confidence
+        ).among(fits)
+        formulation.require_runs()
+        outputs = list(formulation.outputs)
+    elif goal != "accuracy" or objective is not None:
+        own = " sets the goal, which is to narrow that posterior. Leave out "
+        raise DataError(Message(Option("within"), own, Option("goal"), " and any objective."))
+    else:
+        outputs = list(observation_variances(within))
+    region = region_of([fits[name] for name in outputs], bounds, where, keep_relations)
     generator = seeded(rng)[0]
-    aware = {name: noise_aware(fits[name]).metamodel for name in formulation.outputs}
+    aware = {name: noise_aware(fits[name]).metamodel for name in outputs}
     if noisy and not any(each.noise(each.sites).any() for each in aware.values()):
         raise DataError(
             Message(
@@ -151,9 +163,12 @@ def suggest(
         appraisal = Appraisal(formulation, metamodels, region)
         settings, runs = plan_for_optimum(appraisal, int(budget), noisy, generator)
     else:
-        (metamodel,) = metamodels.values()
+        metamodel = metamodels[outputs[0]]
         with one_blas_thread():
-            if level is None:
+            if within is not None:
+                region = plausible_region(region, within, generator)
+                choice = inference(metamodels, region, within, generator)
+            elif level is None:
                 choice = goals.accuracy(metamodel, region, generator)
             else:
                 choice = goals.contour(metamodel, region, level, noisy, generator)

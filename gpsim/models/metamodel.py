@@ -260,6 +260,10 @@ class Metamodel(ABC):
         means = mean + MEAN_SCORES * np.sqrt(error.clip(min=0))
         return means, noise * np.exp(NOISE_SCORES * np.sqrt(log_error))
 
+    def _thinned(self, draws: int) -> Self:
+        """A quicker and rougher self, if it averages over more than so many parameter draws."""
+        return self
+
     def _outcomes(self) -> Outcomes:
         """The values that a run can take."""
         low, high = self.output_range

@@ -1,7 +1,9 @@
 """A Bayesian metamodel: the kriging algebra over a batch of posterior draws."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -100,7 +102,9 @@ class BayesianMetamodel(Metamodel):
         count = len(self._mixture.chosen)
         count = int(np.clip(10**8 // (len(a) * len(b)), min(count, 16), count))
         within, means = np.zeros((len(a), len(b))), []
-        for batch in self.batches(self._spread(count), len(a) * len(b)):
+        factorised = count == len(self._mixture.chosen) and count * len(a) * len(b) <= 2**21
+        others = self.batches(self._spread(count), len(a) * len(b))
+        for batch in [self._mixture] if factorised else others:
             left, right = (batch.scale.back(batch.response.mean(x)) for x in (a, b))
             within += np.einsum(
                 "bp,bpq,bq->pq",
@@ -208,6 +212,13 @@ class BayesianMetamodel(Metamodel):
             log_noise += NOISE_SCORES * np.sqrt(log_error[rows].clip(max=2))
             means[:, part], variances[:, part] = family.output(u), family.variance(log_noise, u)
         return means, variances * self._unit**2
+
+    def _thinned(self, draws: int) -> Self:
+        if self.estimates.linked is not None:  # Its draws hold all of the doubt near the sites.
+            draws *= 4
+        thinned = replace(self)
+        vars(thinned)["_mixture"] = self._batch(self._spread(min(draws, len(self._mixture.chosen))))
+        return thinned
 
     def _outcomes(self) -> Outcomes:
         if self.model.family == "auto" or self.estimates.version_1:

@@ -61,6 +61,18 @@ class RunDistribution:
         ends = (self._run_at(bracketed_roots(each, self._ends, at)) for each in excesses)
         return _holding(self.quantile(q), *ends)
 
+    def drawn(self, rows: Array, scores: Array) -> Array:
+        """A run (P,) from the draw in each of the `rows` (P,), at these normal scores (P,)."""
+        (centre, scale), columns = self._frame, np.arange(len(rows))
+        mean, variance = self.mean[rows, columns], self.variance[rows, columns]
+
+        def excess(t: Array, at: Array) -> Array:
+            threshold = centre[at] + scale[at] * np.sinh(t)
+            below = self.shape.own_cdf(rows[at], threshold, mean[at], variance[at])
+            return _score(below) - scores[at]
+
+        return self._run_at(bracketed_roots(excess, self._ends, columns))
+
     def _between(self, low: Array, high: Array) -> Array:
         low, high = (self.shape.cdf(each, self.mean, self.variance) for each in (low, high))
         return (high - low).clip(0, 1)
@@ -75,8 +87,7 @@ class RunDistribution:
         def excess(t: Array, at: Array) -> Array:
             threshold = centre[at] + scale[at] * np.sinh(t)
             below = self.shape.cdf(threshold, self.mean[:draws, at], self.variance[:draws, at])
-            # Normal scores are nearly straight in t, so the root takes few steps.
-            return ndtri(combined(below).clip(1e-300, 1 - 1e-16)) - ndtri(q)
+            return _score(combined(below)) - ndtri(q)
 
         return excess
 
@@ -102,6 +113,11 @@ class RunDistribution:
         low, centre, high = (quantile_of_draws(self.mean, q) for q in (0.16, 0.5, 0.84))
         sd = np.sqrt(quantile_of_draws(self.variance, 0.5) + (high - low) ** 2 / 4)
         return centre, sd + self.shape.spread.least
+
+
+def _score(chance: Array) -> Array:
+    """Normal scores are nearly straight in t, so that a root takes few steps."""
+    return ndtri(chance.clip(1e-300, 1 - 1e-16))
 
 
 def _holding(estimate: Array, lower: Array, upper: Array) -> Array:

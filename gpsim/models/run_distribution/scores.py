@@ -23,8 +23,20 @@ SHAPE_SHARES = _shares[:, 2]
 LOCAL_SCORES = ndtri(_shares[:, 3])
 """How far each draw's shape strays at the point in question (DRAWS,)."""
 
+OBSERVATION_SCORES = ndtri(((np.arange(DRAWS) * np.sqrt(2) % 1).argsort().argsort() + 0.5) / DRAWS)[
+    :, None
+]
+"""How many sd an observation of each draw's run is from that run (DRAWS, 1)."""
+
 WEIGHTS = np.exp(MEAN_SCORES[:, 0] ** 2 * (_WIDENING**-2 - 1) / 2)
 WEIGHTS /= WEIGHTS.sum()
+
+
+def nearest_draws(scores: Array) -> Array:
+    """The rows whose `MEAN_SCORES` are nearest to these."""
+    order = MEAN_SCORES[:, 0].argsort()
+    ordered = MEAN_SCORES[order, 0]
+    return order[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, scores)]
 
 
 def quantile_of_draws(values: Array, q: float) -> Array:

@@ -51,12 +51,26 @@ class RunShape:
     noiseless: bool = False
 
     def cdf(self, threshold: Array, mean: Array, variance: Array) -> Array:
-        """For the first B draws (B, P), the chance that the continuous variable is under (P,)."""
-        below = np.empty(mean.shape)
+        """For the first B draws (B, P), the chance that the continuous variable is under.
+
+        The threshold is (P,) or (..., B, P).
+        """
+        threshold = np.broadcast_to(threshold, np.broadcast_shapes(threshold.shape, mean.shape))
+        below = np.empty(threshold.shape)
         for part in self.parts:
             rows = part.rows[part.rows < len(mean)]
-            theta, moments = part.theta[: len(rows)], (mean[rows], variance[rows])
-            below[rows] = cdf(part.candidate, self.spread, theta, threshold, *moments)
+            own = threshold[..., rows, :], mean[rows], variance[rows]
+            below[..., rows, :] = cdf(part.candidate, self.spread, part.theta[: len(rows)], *own)
+        return below
+
+    def own_cdf(self, rows: Array, threshold: Array, mean: Array, variance: Array) -> Array:
+        """The same (P,), where each point has the one draw in its `rows`. All are (P,)."""
+        below = np.empty(len(rows))
+        for part in self.parts:
+            at = np.isin(rows, part.rows)
+            theta = part.theta[np.searchsorted(part.rows, rows[at])]
+            own = threshold[at, None], mean[at, None], variance[at, None]
+            below[at] = cdf(part.candidate, self.spread, theta, *own)[:, 0]
         return below
 
 

@@ -1,0 +1,96 @@
+"""The ways in which a user says how uncertain an input is, each turned into a quantile function."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.design.axis import Axis
+from gpsim.errors import DataError
+from gpsim.runs.columns import Input
+from gpsim.runs.ranges import Log
+
+type Quantile = Callable[[Array], Array]
+"""From uniform numbers to settings of one input. It never falls."""
+
+_PYMC_DRAWS = 100_000
+
+
+def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Quantile:
+    """For a SciPy or PyMC distribution, bounds, weights by value, a sample or one value."""
+    from_pymc = type(given).__module__.startswith(("pytensor", "pymc"))
+    inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
+    if from_pymc or inverse:
+        if input.levels:
+            raise DataError(
+                f"Input {input.name!r} has labels, so it takes a list of them or their weights, as "
+                f"in {dict.fromkeys(input.levels[:2], 0.5)}, and not a distribution of numbers."
+            )
+        return _checked(input, inverse) if inverse else _sampled(input, given, rng)
+    if isinstance(given, Mapping):
+        return _weighted(input, list(given), list(given.values()))
+    if isinstance(given, Log | range) or (not input.levels and _is_pair(given)):
+        if input.levels:
+            raise DataError(f"Input {input.name!r} has labels, so it cannot lie in {given!r}.")
+        return Axis.stated(input.name, given, Input(input.name, input.kind)).fill
+    values = np.asarray(sorted(given, key=str) if isinstance(given, set) else given, object).ravel()
+    if not len(values) or not all(map(np.isscalar, values)):
+        raise DataError(
+            f"Input {input.name!r} takes a value, a pair (low, high), a list of values, or one "
+            f"distribution such as scipy.stats.norm(1, 0.1) or pm.Normal.dist(1, 0.1); "
+            f"got {given!r}."
+        )
+    return _weighted(input, list(values), np.ones(len(values)))
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, tuple | list) and len(given) == 2
+
+
+def _weighted(input: Input, values: list[Any], weights: Any) -> Quantile:
+    if not all(isinstance(each, Real) and 0 <= each < np.inf for each in weights) or not any(
+        weights
+    ):
+        raise DataError(
+            f"The weights for {input.name!r} must be numbers from 0 up, not all 0; got {weights}."
+        )
+    settings = input.encode(pd.Series(values).infer_objects())
+    order = settings.argsort()
+    order = order[np.asarray(weights)[order] > 0]
+    shares = np.asarray(weights, float)[order].cumsum()
+    return lambda uniform: settings[order[np.searchsorted(shares[:-1], uniform * shares[-1])]]
+
+
+def _checked(input: Input, inverse: Quantile) -> Quantile:
+    try:
+        median = np.asarray(inverse(np.array(0.5)), float)
+    except (TypeError, ValueError):
+        median = np.array(np.nan)
+    if median.ndim or not np.isfinite(median):
+        raise DataError(
+            f"The distribution of {input.name!r} has no single median. Give it valid parameters, "
+            "one number each, as in scipy.stats.gamma(2, scale=0.1)."
+        )
+    return lambda uniform: np.asarray(inverse(uniform.clip(1e-15, 1 - 1e-15)), float)
+
+
+def _sampled(input: Input, variable: Any, rng: np.random.Generator) -> Quantile:
+    """From draws, as only some of PyMC's distributions have a quantile function."""
+    import pymc as pm  # It takes seconds to import.
+
+    if getattr(variable, "ndim", None) != 0:
+        raise DataError(
+            f"The distribution of {input.name!r} must be of one number, as pm.Normal.dist(1, 0.1) is."
+        )
+    try:
+        draws = np.sort(pm.draw(variable, _PYMC_DRAWS, random_seed=rng))
+    except (NotImplementedError, ValueError) as error:
+        raise DataError(f"PyMC cannot draw {input.name!r}: {str(error).splitlines()[0]}") from None
+    if not np.isfinite(draws).all():
+        raise DataError(f"PyMC's draws of {input.name!r} are not finite. Check its parameters.")
+    if draws.dtype.kind != "f":
+        return _weighted(input, *map(list, np.unique(draws, return_counts=True)))
+    return lambda uniform: np.interp(uniform, np.linspace(0, 1, _PYMC_DRAWS), draws)

@@ -1,0 +1,1 @@
+"""The metamodel run backwards: which inputs could have produced what was observed."""

@@ -1,0 +1,167 @@
+"""`infer_inputs`: from fits and observations to a posterior for ArviZ."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpsim.analysis.inference import checks
+from gpsim.analysis.inference.likelihood import Likelihood
+from gpsim.analysis.inference.observations import Observations
+from gpsim.analysis.inference.prior import Prior
+from gpsim.analysis.inference.sampling import CHAINS, sample
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.seeds import Seed, seeded
+from gpsim.core.numerics.threads import one_blas_thread
+from gpsim.design.scope import as_fits
+from gpsim.errors import check_choice, check_count, check_flag, warn
+from gpsim.models.fit import Fit
+from gpsim.models.inferred import DIMS, inputs_dataset, labelled
+from gpsim.runs.outputs import for_each
+
+_DRAWS, _DEAR_DRAWS, _CHECKED_SHARE = 1000, 200, 0.25
+
+
+def infer_inputs(
+    fits: Fit | Mapping[str, Fit],
+    observed: Mapping[str, Any] | pd.DataFrame | float,
+    *,
+    sd: Any = None,
+    of: Literal["run", "mean"] = "run",
+    priors: Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | pd.DataFrame | None = None,
+    draws: int | None = None,
+    keep_relations: bool = True,
+    rng: Seed = None,
+) -> xr.DataTree:
+    """The posterior of the inputs, given what was observed.
+
+    It allows for the metamodel's error, a run's own noise and shape, and the observation's error;
+    and for the correlation of those between rows of a table, and between outputs. A `FitWarning`
+    says if no setting produces the observations (its attribute `outputs` names them), or if the
+    posterior is pressed against an end of the runs' range.
+
+    Parameters
+    ----------
+    fits
+        One fit, or those of several outputs from `fit_all`.
+    observed
+        By output: one value, or a value for each row of a table, with NaN for a gap. A DataFrame
+        may hold the known inputs too. For one fit, the values alone will do.
+    sd
+        The standard deviation of an observation's own normal error: one for all outputs, or by
+        output; one number, or one a row. Include any error of the simulator itself. The default
+        is none.
+    of
+        What was observed: the result of one run, or the expected response.
+    priors
+        By input: a SciPy or PyMC distribution, a pair (low, high), a `Log`, a list of values, or
+        their weights such as ``{"fifo": 3, "edd": 1}``. Each is cut off where the runs end, and
+        rounded for a whole-number input. The default is uniform over the runs' range, on the log
+        scale for a log input.
+    at
+        The inputs that are known: by input, one value or one a row.
+    draws
+        For each of the sampler's two independent runs, which are the chains. The default is
+        1,000, or 200 for a table or a fit so large that it would take minutes.
+    keep_relations
+        Whether to keep each linear relation that all the sites keep, such as shares that sum to 1.
+    rng
+        A seed or a NumPy Generator, to make the result repeat.
+
+    Returns
+    -------
+    xarray.DataTree
+        `posterior` and `prior` have a variable for each unknown input. One with labels holds
+        positions in its attribute `levels`, and the coordinate `NAME_label` spells them out.
+        `posterior_predictive`, `observed_data` and `observed_sd` have a variable for each output,
+        and `constant_data` the known inputs. The attribute `warnings` keeps any that were issued.
+
+    Raises
+    ------
+    DataError
+        If a name is unknown, a prior has no mass in the runs' range, or an observation is one that
+        the output cannot take.
+
+    References
+    ----------
+    Kennedy and O'Hagan (2001), *Bayesian calibration of computer models*. The fits are not
+    updated by the observations, and there is no term for the simulator's discrepancy.
+
+    Lange (2023), *nautilus: boosting Bayesian importance nested sampling with deep learning*.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 7)
+    >>> runs = gpsim.Runs.from_arrays(x, 2 * x[:, None] + [-0.1, 0, 0.1])
+    >>> found = gpsim.infer_inputs(gpsim.Polynomial(1).fit(runs), {"y": 4}, of="mean", sd=0.2, rng=0)
+    >>> found.posterior["x"].quantile([0.16, 0.5, 0.84]).values.round(1)
+    array([1.9, 2. , 2.1])
+    """
+    fits = as_fits(fits)
+    check_choice("of", of, ("run", "mean"))
+    check_flag("keep_relations", keep_relations)
+    if draws is not None:
+        check_count("draws", draws, 50)
+    generator, seed = seeded(rng)
+    observations = Observations.stated(fits, observed, sd, at)
+    spaces = {name: fits[name].metamodel.space for name in observations.outputs}
+    prior = Prior.stated(
+        list(spaces.values()), priors, observations.known, keep_relations, generator
+    )
+    likelihood = Likelihood(fits, observations, prior, of == "run")
+    with one_blas_thread():
+        for name, forecaster in likelihood.forecasters.items():
+            observations.check_possible(name, forecaster.outcomes)
+        draws = int(draws or (_DEAR_DRAWS if likelihood.is_dear else _DRAWS))
+        before = prior.drawn(CHAINS * draws, generator)
+        chains = [sample(likelihood, draws, generator) for _ in range(CHAINS)]
+        after = np.concatenate([each.settings for each in chains])
+        checked = slice(None, None, round(1 / _CHECKED_SHARE))
+        misfit = checks.misfit(likelihood, after[checked], before[checked])
+        predicted = likelihood.drawn(after, generator)
+
+    tables = prior.region.frame(prior.tables(after[checked]).reshape(-1, after.shape[1]))
+    for_each(spaces, lambda name: spaces[name].settings(tables))  # It warns of extrapolation.
+    doubts = [*checks.at_edges(prior, after, before), *checks.unsettled(prior, chains)]
+    if misfit:
+        warn(misfit[1], outputs=misfit[0])
+    for doubt in doubts:
+        warn(doubt)
+    result = _tree(likelihood, before, after, predicted)
+    result.attrs = {
+        "of": of,
+        "seed": seed,
+        "effective_draws": round(sum(min(each.effective, draws) for each in chains)),
+        "warnings": "\n".join(([misfit[1]] if misfit else []) + doubts),
+    }
+    return result
+
+
+def _tree(likelihood: Likelihood, before: Array, after: Array, predicted: Array) -> xr.DataTree:
+    prior, observations = likelihood.prior, likelihood.observations
+    inputs, known = np.array(prior.region.inputs), np.ones(before.shape[1], bool)
+    known[prior.unknown] = False
+
+    def of_inputs(settings: Array) -> xr.Dataset:
+        by_chain = settings[:, prior.unknown].reshape(CHAINS, -1, len(prior.unknown))
+        return inputs_dataset(inputs[prior.unknown].tolist(), by_chain, DIMS[:2])
+
+    def of_outputs(values: Array) -> xr.Dataset:
+        columns = dict(zip(observations.outputs, np.moveaxis(values, -1, 0), strict=True))
+        return labelled(columns, DIMS[1 - values.ndim :])
+
+    groups = {
+        "posterior": of_inputs(after),
+        "prior": of_inputs(before),
+        "posterior_predictive": of_outputs(predicted.reshape(CHAINS, -1, *predicted.shape[1:])),
+        "observed_data": of_outputs(observations.values.to_numpy()),
+        "observed_sd": of_outputs(observations.sd.to_numpy()),
+    }
+    if known.any():
+        groups["constant_data"] = inputs_dataset(
+            inputs[known].tolist(), prior.known[:, known], DIMS[2:]
+        )
+    return xr.DataTree.from_dict(groups)

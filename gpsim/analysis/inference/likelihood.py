@@ -1,0 +1,182 @@
+"""The likelihood of settings of the unknown inputs, and random observations at them."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property, partial, reduce
+
+import numpy as np
+import pandas as pd
+
+from gpsim.analysis.inference.dependence import Correlations, log_copula, normal_scores, scaled
+from gpsim.analysis.inference.observations import Observations
+from gpsim.analysis.inference.prior import Prior
+from gpsim.core.numerics.arrays import Array, chunks, square_root
+from gpsim.errors import DataError
+from gpsim.models.fits import Fits
+from gpsim.models.forecast import Chances, Forecast, Forecaster
+from gpsim.runs.runs import outlined
+
+_FEWEST_DRAWS, _MOST_DRAWS, _OPERATIONS = 2, 32, 2e6
+_MOST_RUNS, _MOST_SITES = 1500, 1000
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Of P settings (P, inputs) of the prior's region, given J observations of K outputs.
+
+    Each output's chances follow from its own fit, row after row. A copula then ties the outputs
+    within a row.
+    """
+
+    fits: Fits
+    observations: Observations
+    prior: Prior
+    of_run: bool
+
+    @cached_property
+    def forecasters(self) -> dict[str, Forecaster]:
+        """The dearer a draw of a fit's parameters, the fewer are used: they differ less, too."""
+        found = {}
+        for name in self.observations.outputs:
+            draws = int(np.clip(_OPERATIONS // self._cost(name), _FEWEST_DRAWS, _MOST_DRAWS))
+            found[name] = Forecaster.of(self.fits[name].metamodel, self.of_run, draws)
+        return found
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether one setting takes milliseconds."""
+        rows = self.observations.values.count().sum()
+        return bool(rows > 30 or sum(map(self._cost, self.forecasters)) > _OPERATIONS)
+
+    def log(self, settings: Array) -> Array:
+        """Up to a constant (P,)."""
+        return np.concatenate([self._log(settings[part]) for part in self._chunks(settings)])
+
+    def scores(self, settings: Array) -> Array:
+        """Each observation's normal score (P, J, K) given the earlier rows; 0 where it is NaN."""
+        parts = (self._chances(settings[part]) for part in self._chunks(settings))
+        return np.concatenate([normal_scores(each.below, each.within)[0] for each in parts])
+
+    def drawn(self, settings: Array, rng: np.random.Generator) -> Array:
+        """A table of new observations (P, J, K) for each setting."""
+        parts = self._chunks(settings)
+        values = np.concatenate([self._drawn(settings[part], rng) for part in parts])
+        return values + self.observations.sd.to_numpy() * rng.standard_normal(values.shape)
+
+    def points(self, output: str, settings: Array) -> Array:
+        """Settings (..., inputs) as the points (..., columns) of an output's fit."""
+        space, flat = self.fits[output].metamodel.space, settings.reshape(-1, settings.shape[-1])
+        points = space.points(self.prior.region.recoded(flat, space.inputs))
+        return points.reshape(*settings.shape[:-1], -1)
+
+    def _log(self, settings: Array) -> Array:
+        chances = self._chances(settings)
+        found = np.log(chances.within).sum(axis=(1, 2))
+        if not any(each.kept for each in self._correlations):
+            return found
+        # A wide interval tells less about a score, and so about those of the other outputs.
+        mean, worth = normal_scores(chances.below, chances.within)
+        of_errors, of_runs = self._correlations_at(settings)
+        joint = scaled(of_errors, np.sqrt(chances.error)) + scaled(of_runs, np.sqrt(chances.noise))
+        return found + log_copula(mean / worth, scaled(joint, worth)).sum(axis=1)
+
+    def _chances(self, settings: Array) -> Chances:
+        """Each field is (P, J, K). What was not observed is certain."""
+        values, sd = self.observations.values, self.observations.sd
+        tables, size = self.prior.tables(settings), (len(settings), *values.shape)
+        found = Chances(np.zeros(size), np.ones(size), np.zeros(size), np.zeros(size))
+        for column, (name, rows) in enumerate(self._rows.items()):
+            seen = values[name].to_numpy()[rows], sd[name].to_numpy()[rows]
+            own = self._forecast(name, tables[:, rows]).chances(*seen)
+            for each in fields(Chances):
+                getattr(found, each.name)[:, rows, column] = getattr(own, each.name)
+        return found
+
+    def _drawn(self, settings: Array, rng: np.random.Generator) -> Array:
+        errors, runs = (
+            np.matvec(square_root(each), rng.standard_normal(each.shape[:-1]))
+            for each in self._correlations_at(settings)
+        )
+        tables = self.prior.tables(settings)
+        values = [
+            self._forecast(name, tables).drawn(errors[..., column], runs[..., column])
+            for column, name in enumerate(self.forecasters)
+        ]
+        return np.stack(values, axis=-1)
+
+    def _forecast(self, output: str, tables: Array) -> Forecast:
+        return self.forecasters[output].at(self.points(output, tables))
+
+    @cached_property
+    def _rows(self) -> dict[str, Array]:
+        """Those in which each output was observed, in an order that the user's does not change."""
+        values = self.observations.values
+        # Not by size, or the earlier rows would mislead about the later ones.
+        table = pd.DataFrame(np.hstack([self.prior.known, values]))
+        order = pd.util.hash_pandas_object(table.rank(method="dense"), index=False).argsort()
+        return {name: order[values[name].notna().to_numpy()[order]].to_numpy() for name in values}
+
+    def _cost(self, output: str) -> int:
+        """The operations for one setting and one draw of the parameters."""
+        rows = int(self.observations.values[output].count())
+        return rows * (len(self.fits[output].runs.mean) + rows) ** 2
+
+    def _chunks(self, settings: Array) -> list[slice]:
+        rows = len(self.prior.known)
+        return list(chunks(len(settings), rows * (rows + 1000)))
+
+    def _correlations_at(self, settings: Array) -> list[Array]:
+        """Those of the errors and those of the runs, each (P, J, K, K)."""
+        points = self.points(self.observations.outputs[0], self.prior.tables(settings))
+        found = (each.at(points.reshape(-1, points.shape[2])) for each in self._correlations)
+        return [each.reshape(*points.shape[:2], *each.shape[1:]) for each in found]
+
+    @cached_property
+    def _correlations(self) -> tuple[Correlations, Correlations]:
+        """Among the outputs' errors, and among their runs."""
+        names = self.observations.outputs
+        errors = Correlations.none(self.fits[names[0]].metamodel.sites.shape[1], len(names))
+        if len(names) == 1:
+            return errors, errors
+        residuals = self._left_out()
+        if residuals is not None:
+            errors = Correlations.learned(*residuals)
+        runs = self._run_scores() if self.of_run else None
+        # Where it is not known which results are of one run, the site means still show it.
+        return errors, errors if runs is None else Correlations.learned(*runs)
+
+    def _left_out(self) -> tuple[Array, Array] | None:
+        """The points (n, columns) that all fits have, and their residuals (n, K) when left out."""
+        first, tables = self.fits[self.observations.outputs[0]].metamodel, []
+        for name in self.observations.outputs:
+            metamodel = self.fits[name].metamodel
+            try:
+                residual = metamodel.leave_one_out(0.9)[1]
+            except DataError:  # A model that would need too many refits.
+                return None
+            tables.append(metamodel.runs.sites.assign(**{name: np.nan_to_num(residual)}))
+        shared = reduce(partial(pd.merge, on=list(first.runs.inputs)), tables)
+        if len(shared) < 3:
+            return None
+        shared = shared.iloc[:: -(-len(shared) // _MOST_SITES)]
+        settings = first.space.settings(shared, extrapolate=True)
+        return first.space.points(settings), shared[self.observations.outputs].to_numpy().clip(
+            -4, 4
+        )
+
+    def _run_scores(self) -> tuple[Array, Array] | None:
+        """The points (N, columns) of runs that have all the outputs, and their scores (N, K)."""
+        names = self.observations.outputs
+        if outlined(self.fits.runs)[1] is None:
+            return None
+        runs = self.fits.runs.to_frame().dropna(subset=names)
+        if not len(runs):
+            return None
+        runs = runs.sample(min(len(runs), _MOST_RUNS), random_state=0)
+        points, scores = {}, []
+        for name, forecaster in self.forecasters.items():
+            space = forecaster.metamodel.space
+            points[name] = space.points(space.settings(runs, extrapolate=True))
+            forecast = forecaster.at(points[name][:, None])
+            chances = forecast.chances(runs[[name]].to_numpy(float), np.zeros(1))
+            scores.append(normal_scores(chances.below, chances.within)[0])
+        return points[names[0]], np.hstack(scores)

@@ -1,0 +1,151 @@
+"""What was observed, how exactly, and at which known inputs: checked, and as one table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.errors import DataError, Message, Option, listed, unknown_name
+from gpsim.models.fits import Fits
+from gpsim.models.run_distribution.outcomes import Outcomes
+from gpsim.models.support import Support
+from gpsim.runs.columns import numbers
+from gpsim.runs.frames import as_frame, check_order
+from gpsim.runs.outputs import check_output
+
+MOST_ROWS = 1000
+_FALSE_ALARM = 0.002
+
+
+@dataclass(frozen=True)
+class Observations:
+    """J rows, in the user's order.
+
+    Attributes
+    ----------
+    values, sd
+        A column for each observed output. A value is NaN where it was not observed.
+    known
+        A column for each input that was given.
+    """
+
+    values: pd.DataFrame
+    sd: pd.DataFrame
+    known: pd.DataFrame
+
+    @classmethod
+    def stated(cls, fits: Fits, observed: Any, sd: Any, at: Any) -> "Observations":
+        inputs = next(iter(fits.values())).runs.inputs
+        observed, known = _by_output(fits, observed), _columns("at", {} if at is None else at)
+        if isinstance(at, pd.DataFrame):  # A table may carry other columns.
+            known = {name: each for name, each in known.items() if name not in observed}
+        for name in known:
+            if name not in inputs:
+                raise unknown_name("input", name, inputs)
+        for name in [name for name in observed if name in inputs]:
+            if name in known:
+                raise DataError(f"Input {name!r} is both in observed and in at. Give it once.")
+            known[name] = observed.pop(name)
+        for name in observed:
+            check_output(name, fits)
+        if not observed:
+            raise DataError(f"observed has no output. Give a value for any of {listed(fits)}.")
+        table = _aligned(observed | known, _sds(sd, list(observed)))
+        values = pd.DataFrame({name: numbers(name, table[name]) for name in observed})
+        errors = pd.DataFrame({n: numbers(f"sd of {n}", table[f"sd of {n}"]) for n in observed})
+        _check_finite(values, errors)
+        return cls(values, errors, table[list(known)])
+
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.values)
+
+    def check_possible(self, output: str, outcomes: Outcomes) -> None:
+        """Refuse values that the output never takes, and that no observation error explains."""
+        seen = self.values[output].notna()
+        values, sd = self.values[output][seen].to_numpy(), self.sd[output][seen].to_numpy()
+        reach = ndtri(1 - _FALSE_ALARM / len(values)) * sd + 1e-9 * abs(values)
+        beyond = abs(values - values.clip(outcomes.low, outcomes.high)) > reach
+        if beyond.any():
+            error = ", and its sd is too small to explain that" if sd[beyond].any() else ""
+            raise DataError(
+                f"{output!r} cannot be {listed(values[beyond].tolist(), 3)}: the fit has it take "
+                f"{Support(outcomes.low, outcomes.high)}{error}. Check the observation and its "
+                "units. If the output can lie there, fit it with another family."
+            )
+        between: Array = abs(outcomes.nearest(values) - values) > 1e-6 / (outcomes.grid or 1)
+        if outcomes.binary:
+            between = ~np.isin(values, outcomes.edges)
+        if (between := between & (sd == 0)).any():
+            steps = "whole numbers" if outcomes.grid == 1 else f"multiples of 1/{outcomes.grid}"
+            taken = " or ".join(f"{e:g}" for e in outcomes.edges) if outcomes.binary else steps
+            cause = f"One run cannot give {output!r} = {values[between][0]:g}: all give {taken}. "
+            remedies = "If that is a mean, pass ", Option("of", "mean"), ". Or give its "
+            raise DataError(Message(cause, *remedies, Option("sd"), "."))
+
+
+def _by_output(fits: Fits, observed: Any) -> dict[str, Any]:
+    if isinstance(observed, pd.Series) and observed.index.isin(list(fits)).any():
+        return _columns("observed", observed)  # One row of a table.
+    if isinstance(observed, Mapping | pd.DataFrame):
+        return _columns("observed", observed)
+    name = getattr(observed, "name", None)
+    if len(fits) > 1 and name not in list(fits):
+        raise DataError(
+            f"observed must say which outputs it is of, as in {{{next(iter(fits))!r}: 1.5}}; "
+            f"got {observed!r}."
+        )
+    return {name if len(fits) > 1 else next(iter(fits)): observed}
+
+
+def _columns(argument: str, given: Any) -> dict[str, Any]:
+    if isinstance(given, pd.DataFrame):
+        given = as_frame(given)
+    if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
+        raise DataError(f"{argument} must map names to values, or be a DataFrame; got {given!r}.")
+    return {str(name): values for name, values in given.items()}
+
+
+def _sds(sd: Any, outputs: list[str]) -> dict[str, Any]:
+    named = isinstance(sd, pd.Series) and sd.index.isin(outputs).any()
+    if not (named or isinstance(sd, Mapping | pd.DataFrame)):
+        return dict.fromkeys(outputs, 0 if sd is None else sd)
+    given = _columns("sd", sd)
+    for name in given:
+        if name not in outputs:
+            raise unknown_name("observed output", name, outputs)
+    return {name: given.get(name, 0) for name in outputs}
+
+
+def _aligned(columns: dict[str, Any], sds: dict[str, Any]) -> pd.DataFrame:
+    """All as one table, with single values repeated."""
+    columns = columns | {f"sd of {name}": each for name, each in sds.items()}
+    labelled = {name: each for name, each in columns.items() if isinstance(each, pd.Series)}
+    for name, each in labelled.items():
+        check_order(name, each, next(iter(labelled.values())).index)
+    sizes = {name: np.size(each) for name, each in columns.items() if np.size(each) != 1}
+    if len(set(sizes.values())) > 1 or 0 in sizes.values():
+        counts = ", ".join(f"{name!r} has {size}" for name, size in sizes.items())
+        raise DataError(f"Give one value, or one for each row of observations; but {counts}.")
+    table = as_frame(columns)
+    if len(table) > MOST_ROWS:
+        raise DataError(
+            f"A table can have {MOST_ROWS:,} rows of observations; got {len(table):,}. Average "
+            'those that are alike, and pass their standard errors as sd, with of="mean".'
+        )
+    return table
+
+
+def _check_finite(values: pd.DataFrame, sd: pd.DataFrame) -> None:
+    for name in values:
+        seen = values[name].notna()
+        if not seen.any() or np.isinf(values[name]).any():
+            raise DataError(f"The observed {name!r} must be finite; got {listed(values[name], 3)}.")
+        wrong = sd[name][seen & ~sd[name].between(0, np.inf, inclusive="left")]
+        if len(wrong):
+            cause = f" must be finite and not negative, but for {name!r} is {listed(wrong, 3)}."
+            raise DataError(Message(Option("sd"), cause))
