@@ -46,14 +46,18 @@ def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Qua
     return _weighted(input, list(values), np.ones(len(values)))
 
 
+def strata(count: int, rng: np.random.Generator) -> Array:
+    """Uniform numbers, one from each of so many equal parts: a column of a Latin hypercube."""
+    return (rng.permutation(count) + rng.random(count)) / count
+
+
 def _is_pair(given: Any) -> bool:
     return isinstance(given, tuple | list) and len(given) == 2
 
 
 def _weighted(input: Input, values: list[Any], weights: Any) -> Quantile:
-    if not all(isinstance(each, Real) and 0 <= each < np.inf for each in weights) or not any(
-        weights
-    ):
+    valid = (isinstance(each, Real) and 0 <= float(each) < np.inf for each in weights)
+    if not (all(valid) and any(weights)):
         raise DataError(
             f"The weights for {input.name!r} must be numbers from 0 up, not all 0; got {weights}."
         )
@@ -83,7 +87,7 @@ def _sampled(input: Input, variable: Any, rng: np.random.Generator) -> Quantile:
 
     if getattr(variable, "ndim", None) != 0:
         raise DataError(
-            f"The distribution of {input.name!r} must be of one number, as pm.Normal.dist(1, 0.1) is."
+            f"The distribution of {input.name!r} must be of one number, like pm.Normal.dist()."
         )
     try:
         draws = np.sort(pm.draw(variable, _PYMC_DRAWS, random_seed=rng))

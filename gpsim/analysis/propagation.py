@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from gpsim.analysis.distributions import quantile_function
-from gpsim.core.numerics.arrays import Array, chunks
+from gpsim.analysis.distributions import quantile_function, strata
+from gpsim.core.numerics.arrays import chunks
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import (
     DataError,
@@ -92,7 +92,7 @@ def propagate(
     space, draws = fit.metamodel.space, int(draws)
     points = space.points(space.settings(_table(space, inputs, at, draws, generator)))
     forecaster = Forecaster.of(fit.metamodel, of == "run")
-    scores = np.stack([ndtri(_strata(draws, generator))[:, None] for _ in range(2)])
+    scores = np.stack([ndtri(strata(draws, generator))[:, None] for _ in range(2)])
     response, mean, error, noise = np.empty((4, draws, 1))
     for part in chunks(draws, 1000):
         forecast = forecaster.at(points[part, None])
@@ -116,9 +116,7 @@ def _table(
         samples, known = posterior_and_known(inputs)
         varied = [name for name in known if known[name].nunique() > 1]
         if missing := [name for name in varied if name not in given]:
-            cause = (
-                f"The observations were made at several values of {listed(missing)}. Choose with "
-            )
+            cause = f"The observations have several values of {listed(missing)}. Choose with "
             raise DataError(Message(cause, Option("at"), "."))
         samples = samples.assign(**{str(name): known[name].iloc[0] for name in known})
         for doubt in inputs.attrs.get("warnings", "").splitlines():
@@ -144,14 +142,9 @@ def _table(
         raise DataError("The table of samples has no rows.")
     for name in samples.columns.intersection(list(known_inputs)).difference(list(given)):
         known_inputs[name].encode(samples[name])  # A bad row is refused even if it is not drawn.
-    rows = (_strata(draws, rng) * len(samples)).astype(int)
+    rows = (strata(draws, rng) * len(samples)).astype(int)
     table = samples.iloc[rows].reset_index(drop=True)
     for name, each in given.items():
         quantile = quantile_function(known_inputs[name], each, rng)
-        table[name] = known_inputs[name].decode(quantile(_strata(draws, rng)))
+        table[name] = known_inputs[name].decode(quantile(strata(draws, rng)))
     return table
-
-
-def _strata(count: int, rng: np.random.Generator) -> Array:
-    """Uniform numbers, one from each of so many equal parts: a column of a Latin hypercube."""
-    return (rng.permutation(count) + rng.random(count)) / count

@@ -11,7 +11,17 @@ from typing import Annotated, Literal
 from cyclopts import App, Parameter
 
 from gpsim.cli import terminal
-from gpsim.cli.flags import Format, Names, Output, Outputs, Question, Rows, Settings, Summary
+from gpsim.cli.flags import (
+    Format,
+    Names,
+    Observed,
+    Output,
+    Outputs,
+    Question,
+    Rows,
+    Settings,
+    Summary,
+)
 from gpsim.errors import DataError
 
 app = App(
@@ -273,6 +283,7 @@ def suggest(
     goal: Literal["accuracy", "minimize", "maximize", "contour"] | None = None,
     level: float | None = None,
     question: Question = Question(),
+    within: Path | None = None,
     noisy: bool = False,
     seed: int = 0,
 ) -> None:
@@ -291,6 +302,8 @@ def suggest(
         It is `accuracy`, unless --minimize or --maximize is given.
     level
         The level, for the goal `contour`.
+    within
+        The draws that `gpsim infer` saved. The runs then go where those inputs are plausible.
     noisy
         The simulator is random, although no setting has been run twice.
     seed
@@ -299,7 +312,48 @@ def suggest(
     from gpsim.cli import decisions
 
     options = {"level": level, "noisy": noisy or None, "rng": seed}
-    decisions.suggest(model, output, budget, goal, question, **options)
+    decisions.suggest(model, output, budget, goal, question, within, **options)
+
+
+@app.command(sort_key=7)
+def infer(
+    model: Path,
+    /,
+    *,
+    given: Observed = Observed(),
+    bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None,
+    keep_relations: Annotated[bool, Parameter(negative="--no-keep-relations")] = True,
+    plot: Path | None = None,
+    save: Path | None = None,
+    prob: float = 0.9,
+    seed: int = 0,
+) -> int:
+    """Print which inputs could have produced what was observed, as CSV, and plot them.
+
+    If no setting could, the exit status is 3.
+
+    Parameters
+    ----------
+    model
+        The folder that `gpsim fit` wrote, or a model.nc.
+    bounds
+        The range over which an input is equally likely beforehand, as for `best`. By default, that
+        of the runs.
+    keep_relations
+        As for `best`.
+    plot
+        A .png, .svg or .pdf file. By default, inference.png beside the model.
+    save
+        A netCDF file for the draws, which ArviZ reads. By default, inference.nc beside the model.
+    prob
+        The probability of each interval.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli import inferring
+
+    options = {"keep_relations": keep_relations, "rng": seed}
+    return 0 if inferring.infer(model, given, bounds or [], plot, save, prob, **options) else 3
 
 
 def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:

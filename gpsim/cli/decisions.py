@@ -10,9 +10,11 @@ import gpsim
 from gpsim.cli import terminal
 from gpsim.cli.flags import Question, Settings
 from gpsim.cli.formula import constraints, formula
+from gpsim.cli.inferring import saved_posterior
 from gpsim.cli.saved import load_fit, only_output, opened, show_warnings
 from gpsim.cli.settings import bounds_of, setting_of, settings_of
 from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.design.plausible import observation_variances
 from gpsim.errors import DataError, unknown_name
 from gpsim.models.fits import Fits
 from gpsim.runs.frames import unused_name
@@ -24,15 +26,23 @@ def suggest(
     budget: int,
     goal: str | None,
     question: Question,
+    within: Path | None,
     **options: Any,
 ) -> None:
     fits, asked = opened(model), question.minimize or question.maximize
+    if within:
+        if asked or output:
+            raise DataError("--within says which outputs the runs are for, so name no other.")
+        options["within"] = saved_posterior(within)
+        output = next(iter(observation_variances(options["within"])))
     if asked and output:
         raise DataError("--minimize and --maximize name the objective, so leave out -y.")
     arguments = _arguments(fits, question, None if asked else only_output(fits, model, output))
     if asked and goal not in (None, arguments["goal"]):
         raise DataError(f"--goal {goal} contradicts --{arguments['goal']}. Leave it out.")
     arguments["goal"] = arguments["goal"] if asked else goal or "accuracy"
+    if within:
+        del arguments["objective"]
     with terminal.working("Choosing the runs"):
         table = gpsim.suggest(fits, budget, **arguments, **options)
     sys.stdout.write(as_csv(table))

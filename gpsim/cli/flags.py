@@ -109,6 +109,34 @@ class Settings:
     written: Format = Format()
 
 
+@Parameter(name="*", group="What was observed")
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    """Values of the outputs, and what is known beside them.
+
+    Parameters
+    ----------
+    observed
+        An output's value, or its column in the --table. Repeat it for several.
+    table
+        A file with a row for each observation, and a column for each output and known input.
+    sd
+        The sd of an observation's own error: a number, a percentage of the value such as 10%, or
+        a column. With NAME= before it, for that output alone.
+    of
+        What was observed: one run, or the mean of many.
+    at
+        The value of an input that is known.
+    """
+
+    observed: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
+    table: Path | None = None
+    sd: Annotated[Names, Parameter(metavar="[NAME=]VALUE")] = None
+    of: Literal["run", "mean"] = "run"
+    at: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
+    written: Format = Format()
+
+
 @Parameter(name="*", group="What is best, and what is allowed")
 @dataclass(frozen=True, kw_only=True)
 class Question:

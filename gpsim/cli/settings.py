@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ def settings_of(fit: Fit, given: Settings) -> pd.DataFrame:
     if (at is None) == (points is None):
         raise DataError("Give the settings either as --at NAME=VALUE or as --points FILE.")
     space = fit.metamodel.space
-    x = _combinations(fit, at or []) if points is None else _read_points(fit, points, reading)
+    x = _combinations(fit, at or []) if points is None else read_points(fit, points, reading)
     varied = itertools.compress(fit.runs.inputs, space.varied)
     if missing := [name for name in varied if name not in x]:
         raise DataError(
@@ -49,18 +49,25 @@ def bounds_of(fit: Fit, given: list[str]) -> dict[str, Any]:
     return {each.name: _bound(each, texts) for each, texts in assigned.items()}
 
 
-def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]]:
+def assignments(
+    flag: str, given: list[str], names: Collection[str], what: str
+) -> dict[str, list[str]]:
     """The values in texts of the form NAME=VALUE, where either side may itself hold an "="."""
-    values: dict[Input, list[str]] = {}
+    values: dict[str, list[str]] = {}
     for text in given:
         if "=" not in text:
             raise DataError(f"{flag} takes NAME=VALUE; got {text!r}.")
-        named = [each for each in fit.metamodel.space.inputs if text.startswith(f"{each.name}=")]
+        named = [name for name in names if text.startswith(f"{name}=")]
         if not named:
-            raise unknown_name("input", text.rpartition("=")[0], fit.runs.inputs)
-        each = max(named, key=lambda each: len(each.name))
-        values.setdefault(each, []).append(text[len(each.name) + 1 :])
+            raise unknown_name(what, text.rpartition("=")[0], names)
+        name = max(named, key=len)
+        values.setdefault(name, []).append(text[len(name) + 1 :])
     return values
+
+
+def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]]:
+    inputs = {each.name: each for each in fit.metamodel.space.inputs}
+    return {inputs[n]: texts for n, texts in assignments(flag, given, inputs, "input").items()}
 
 
 def _value(flag: str, each: Input, text: str) -> str | float:
@@ -77,9 +84,12 @@ def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
     return pd.DataFrame(itertools.product(*values.values()), columns=list(values))
 
 
-def _read_points(fit: Fit, path: Path, reading: Mapping[str, Any]) -> pd.DataFrame:
-    inputs = fit.metamodel.space.inputs
-    names = {each.name: each.name for each in inputs} | unguarded(fit.runs.inputs)
+def read_points(
+    fit: Fit, path: Path, reading: Mapping[str, Any], others: Collection[str] = ()
+) -> pd.DataFrame:
+    """A file's table, with the columns of the inputs and of those `others` named as in the fit."""
+    inputs, known = fit.metamodel.space.inputs, [*fit.runs.inputs, *others]
+    names = dict(zip(known, known, strict=True)) | unguarded(known)
     labels = [each.name for each in inputs if any(isinstance(level, str) for level in each.levels)]
     x = read_table(path, names=names, labels=labels, **reading)
     for each in inputs:

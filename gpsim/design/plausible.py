@@ -14,7 +14,7 @@ from gpsim.design.imse import IMSE
 from gpsim.design.region import Region, distinct
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, listed
-from gpsim.models.inferred import posterior_and_known, table_of
+from gpsim.models.inferred import check_inferred, posterior_and_known, table_of
 from gpsim.models.metamodel import Metamodel
 
 _MOST_SETTINGS, _CANDIDATES, _POINTS = 4000, 200, 400
@@ -32,9 +32,7 @@ class PlausibleRegion(Region):
 
 def observation_variances(result: xr.DataTree) -> dict[str, float]:
     """For each observed output, the average variance of an observation's own error."""
-    posterior_and_known(result)
-    if "observed_sd" not in result.children:
-        raise DataError("This posterior has no observations. Pass the result of infer_inputs.")
+    check_inferred(result)
     return (table_of(result["observed_sd"].dataset) ** 2).mean().to_dict()
 
 

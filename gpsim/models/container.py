@@ -22,7 +22,7 @@ _SIGNATURE = b"\x89HDF"
 def write(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
     """Write the dataset. Until that has succeeded, a file already at `path` is left as it is."""
     header = {"format": "gpsim", "format_version": FORMAT_VERSION, "checksum": _checksum(dataset)}
-    _write_atomically(_path(path), dataset.assign_attrs(header).to_netcdf(engine="h5netcdf"))
+    write_atomically(_path(path), dataset.assign_attrs(header).to_netcdf(engine="h5netcdf"))
 
 
 def _checksum(dataset: xr.Dataset) -> str:
@@ -76,7 +76,7 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
         raise DataError(damaged) from error
 
 
-def _write_atomically(path: Path, content: Any) -> None:
+def write_atomically(path: Path, content: Any) -> None:
     target = path.resolve()  # Through a link, not over it.
     if target.exists() and not target.is_file():
         raise DataError(f"Cannot write {path}: it is a folder or a device. Name a file.")

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError
+from gpsim.errors import DataError, listed
 from gpsim.runs.columns import Input
 from gpsim.runs.frames import unused_name
 
+METHOD = "gpsim.infer_inputs"
 DIMS = ("chain", "draw", "observation")
 _RESERVED = (*DIMS, "sample")  # ArviZ stacks chains and draws into the last.
 
@@ -35,6 +36,8 @@ def inputs_dataset(inputs: Sequence[Input], settings: Array, dims: Sequence[str]
     values = {e.name: v.astype(int) if e.levels else e.decode(v) for e, v in columns.items()}
     dataset = labelled(values, dims)
     for key, each in zip(list(dataset), inputs, strict=True):
+        if each.log:
+            dataset[key].attrs["scale"] = "log"
         if each.levels:
             levels = dataset[key].attrs["levels"] = [str(level) for level in each.levels]
             # netCDF would turn a coordinate with a space in its name into a variable.
@@ -55,15 +58,17 @@ def table_of(group: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def posterior_and_known(result: object) -> tuple[pd.DataFrame, pd.DataFrame]:
+def posterior_and_known(result: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The draws of the inputs; and the inputs that were known, with a row for each observation."""
-    if not isinstance(result, xr.DataTree) or "posterior" not in result.children:
-        raise DataError(
-            "Expected the result of infer_inputs, or another DataTree with a posterior; "
-            f"got {type(result).__name__}."
-        )
+    if "posterior" not in result.children:
+        raise DataError(f"This DataTree has no posterior, only {listed(result.children)}.")
     known = result.children.get("constant_data", xr.Dataset())
     return table_of(result["posterior"].dataset), table_of(known)
+
+
+def check_inferred(result: object) -> None:
+    if not isinstance(result, xr.DataTree) or result.attrs.get("method") != METHOD:
+        raise DataError(f"Expected the whole result of infer_inputs; got {type(result).__name__}.")
 
 
 def _key(name: str, taken: Collection[str]) -> str:

@@ -4,7 +4,8 @@ Each function returns its `Figure`. Given `ax`, it draws there: one `Axes`, or o
 """
 
 from gpsim.plots.checks import loo, noise, variogram
+from gpsim.plots.inferred import inference
 from gpsim.plots.response import band, compare, contour
 from gpsim.plots.scenarios import differences
 
-__all__ = ["band", "compare", "contour", "differences", "loo", "noise", "variogram"]
+__all__ = ["band", "compare", "contour", "differences", "inference", "loo", "noise", "variogram"]

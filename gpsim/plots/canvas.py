@@ -32,6 +32,10 @@ def literal(name: object, width: int = 45) -> str:
     return textwrap.fill(printable, width, max_lines=4).replace("$", r"\$")
 
 
+def new_figure(inches: tuple[float, float]) -> Figure:
+    return (Figure if OFF_SCREEN.get() else plt.figure)(figsize=inches, layout="constrained")
+
+
 def panels(ax: Panels, count: int = 1, *, sharey: bool = True) -> tuple[Figure, list[Axes]]:
     """The caller's axes, or a new figure with `count` of them."""
     if ax is not None:
@@ -42,7 +46,7 @@ def panels(ax: Panels, count: int = 1, *, sharey: bool = True) -> tuple[Figure, 
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     inches = (7, 4.2) if count == 1 else (9.6, 0.5 + 3 * rows)
-    figure = (Figure if OFF_SCREEN.get() else plt.figure)(figsize=inches, layout="constrained")
+    figure = new_figure(inches)
     grid = figure.subplots(rows, columns, sharey=sharey, squeeze=False)
     for spare in grid.flat[count:]:
         spare.remove()

@@ -69,7 +69,7 @@ class Correlations:
 
 
 def scaled(matrices: Array, factors: Array) -> Array:
-    """Correlations (..., K, K): each entry times its two factors (..., K), with 1 on the diagonal."""
+    """Correlations (..., K, K): each entry times its two factors (..., K), and a diagonal of 1."""
     found = matrices * factors[..., None] * factors[..., None, :]
     np.einsum("...kk->...k", found)[...] = 1
     return found

@@ -1,6 +1,7 @@
 """`infer_inputs`: from fits and observations to a posterior for ArviZ."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.analysis.inference import checks
+from gpsim.analysis.inference.emulation import emulated
 from gpsim.analysis.inference.likelihood import Likelihood
 from gpsim.analysis.inference.observations import Observations
 from gpsim.analysis.inference.prior import Prior
@@ -18,10 +20,10 @@ from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design.scope import as_fits
 from gpsim.errors import check_choice, check_count, check_flag, warn
 from gpsim.models.fit import Fit
-from gpsim.models.inferred import DIMS, inputs_dataset, labelled
+from gpsim.models.inferred import DIMS, METHOD, inputs_dataset, labelled
 from gpsim.runs.outputs import for_each
 
-_DRAWS, _DEAR_DRAWS, _CHECKED_SHARE = 1000, 200, 0.25
+_DEAR_DRAWS = 40
 
 
 def infer_inputs(
@@ -32,7 +34,7 @@ def infer_inputs(
     of: Literal["run", "mean"] = "run",
     priors: Mapping[str, Any] | None = None,
     at: Mapping[str, Any] | pd.DataFrame | None = None,
-    draws: int | None = None,
+    draws: int = 1000,
     keep_relations: bool = True,
     rng: Seed = None,
 ) -> xr.DataTree:
@@ -64,8 +66,7 @@ def infer_inputs(
     at
         The inputs that are known: by input, one value or one a row.
     draws
-        For each of the sampler's two independent runs, which are the chains. The default is
-        1,000, or 200 for a table or a fit so large that it would take minutes.
+        For each of the sampler's two independent runs, which are the chains.
     keep_relations
         Whether to keep each linear relation that all the sites keep, such as shares that sum to 1.
     rng
@@ -96,15 +97,15 @@ def infer_inputs(
     --------
     >>> x = np.linspace(0, 3, 7)
     >>> runs = gpsim.Runs.from_arrays(x, 2 * x[:, None] + [-0.1, 0, 0.1])
-    >>> found = gpsim.infer_inputs(gpsim.Polynomial(1).fit(runs), {"y": 4}, of="mean", sd=0.2, rng=0)
+    >>> fit = gpsim.Polynomial(1).fit(runs)
+    >>> found = gpsim.infer_inputs(fit, {"y": 4}, of="mean", sd=0.2, rng=0)
     >>> found.posterior["x"].quantile([0.16, 0.5, 0.84]).values.round(1)
     array([1.9, 2. , 2.1])
     """
     fits = as_fits(fits)
     check_choice("of", of, ("run", "mean"))
     check_flag("keep_relations", keep_relations)
-    if draws is not None:
-        check_count("draws", draws, 50)
+    check_count("draws", draws, 50)
     generator, seed = seeded(rng)
     observations = Observations.stated(fits, observed, sd, at)
     spaces = {name: fits[name].metamodel.space for name in observations.outputs}
@@ -115,15 +116,17 @@ def infer_inputs(
     with one_blas_thread():
         for name, forecaster in likelihood.forecasters.items():
             observations.check_possible(name, forecaster.outcomes)
-        draws = int(draws or (_DEAR_DRAWS if likelihood.is_dear else _DRAWS))
         before = prior.drawn(CHAINS * draws, generator)
-        chains = [sample(likelihood, draws, generator) for _ in range(CHAINS)]
-        after = np.concatenate([each.settings for each in chains])
-        checked = slice(None, None, round(1 / _CHECKED_SHARE))
-        misfit = checks.misfit(likelihood, after[checked], before[checked])
-        predicted = likelihood.drawn(after, generator)
+        log = emulated(likelihood.log, prior, generator) if likelihood.is_dear else likelihood.log
+        chains = [sample(log, prior, int(draws), generator) for _ in range(CHAINS)]
+        after = np.stack([each.settings for each in chains])
+        step = -(-draws // _DEAR_DRAWS) if likelihood.is_dear else 1
+        rough, thinned = replace(likelihood, rough=True), np.concatenate(after[:, ::step])
+        misfit = checks.misfit(rough, thinned[::2], before[: len(thinned) // 2])
+        predicted = rough.drawn(thinned, generator)
+        after = np.concatenate(after)
 
-    tables = prior.region.frame(prior.tables(after[checked]).reshape(-1, after.shape[1]))
+    tables = prior.region.frame(prior.tables(thinned).reshape(-1, after.shape[1]))
     for_each(spaces, lambda name: spaces[name].settings(tables))  # It warns of extrapolation.
     doubts = [*checks.at_edges(prior, after, before), *checks.unsettled(prior, chains)]
     if misfit:
@@ -131,7 +134,9 @@ def infer_inputs(
     for doubt in doubts:
         warn(doubt)
     result = _tree(likelihood, before, after, predicted)
+    result["posterior_predictive"].coords["draw"] = np.arange(0, draws, step)
     result.attrs = {
+        "method": METHOD,
         "of": of,
         "seed": seed,
         "effective_draws": round(sum(min(each.effective, draws) for each in chains)),

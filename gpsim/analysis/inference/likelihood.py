@@ -15,7 +15,7 @@ from gpsim.models.fits import Fits
 from gpsim.models.forecast import Chances, Forecast, Forecaster
 from gpsim.runs.runs import outlined
 
-_FEWEST_DRAWS, _MOST_DRAWS, _OPERATIONS = 2, 32, 2e6
+_OPERATIONS, _OPERATIONS_A_ROW, _DEAR = 3e6, 5e5, 3e7
 _MOST_RUNS, _MOST_SITES = 1500, 1000
 
 
@@ -24,28 +24,28 @@ class Likelihood:
     """Of P settings (P, inputs) of the prior's region, given J observations of K outputs.
 
     Each output's chances follow from its own fit, row after row. A copula then ties the outputs
-    within a row.
+    within a row. A `rough` one is quicker for large fits, and good enough for checks.
     """
 
     fits: Fits
     observations: Observations
     prior: Prior
     of_run: bool
+    rough: bool = False
 
     @cached_property
     def forecasters(self) -> dict[str, Forecaster]:
-        """The dearer a draw of a fit's parameters, the fewer are used: they differ less, too."""
-        found = {}
-        for name in self.observations.outputs:
-            draws = int(np.clip(_OPERATIONS // self._cost(name), _FEWEST_DRAWS, _MOST_DRAWS))
-            found[name] = Forecaster.of(self.fits[name].metamodel, self.of_run, draws)
-        return found
+        return {
+            name: Forecaster.of(self.fits[name].metamodel, self.of_run, self._draws(name))
+            for name in self.observations.outputs
+        }
 
     @property
     def is_dear(self) -> bool:
-        """Whether one setting takes milliseconds."""
-        rows = self.observations.values.count().sum()
-        return bool(rows > 30 or sum(map(self._cost, self.forecasters)) > _OPERATIONS)
+        """Whether one setting takes several milliseconds."""
+        rows, names = self.observations.values.count().sum(), self.observations.outputs
+        algebra = sum(self._cost(name) * self._draws(name) for name in names)
+        return bool(algebra + rows * _OPERATIONS_A_ROW > _DEAR)
 
     def log(self, settings: Array) -> Array:
         """Up to a constant (P,)."""
@@ -118,7 +118,12 @@ class Likelihood:
     def _cost(self, output: str) -> int:
         """The operations for one setting and one draw of the parameters."""
         rows = int(self.observations.values[output].count())
-        return rows * (len(self.fits[output].runs.mean) + rows) ** 2
+        size = len(self.fits[output].runs.mean) + rows
+        return rows * size * (size + 300)
+
+    def _draws(self, output: str) -> int:
+        """The dearer a draw of a fit's parameters, the fewer are used: they differ less, too."""
+        return int(np.clip(_OPERATIONS // self._cost(output), 2 if self.rough else 8, 32))
 
     def _chunks(self, settings: Array) -> list[slice]:
         rows = len(self.prior.known)

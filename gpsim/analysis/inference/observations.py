@@ -99,7 +99,7 @@ def _by_output(fits: Fits, observed: Any) -> dict[str, Any]:
             f"observed must say which outputs it is of, as in {{{next(iter(fits))!r}: 1.5}}; "
             f"got {observed!r}."
         )
-    return {name if len(fits) > 1 else next(iter(fits)): observed}
+    return {str(name) if len(fits) > 1 else next(iter(fits)): observed}
 
 
 def _columns(argument: str, given: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpsim.analysis.distributions import Quantile, quantile_function
+from gpsim.analysis.distributions import Quantile, quantile_function, strata
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
 from gpsim.design.region import Region
@@ -77,7 +77,7 @@ class Prior:
 
     def drawn(self, count: int, rng: np.random.Generator) -> Array:
         """Settings (count, inputs). They repeat if a relation allows only a small part."""
-        settings, excess = self.settings(rng.random((count, len(self.quantiles))))
+        settings, excess = self.settings(np.transpose([strata(count, rng) for _ in self.quantiles]))
         if excess.any():
             settings, excess = self.settings(rng.random((_MOST_TRIES, len(self.quantiles))))
         if excess.all():

@@ -105,7 +105,8 @@ class BayesianMetamodel(Metamodel):
         factorised = count == len(self._mixture.chosen) and count * len(a) * len(b) <= 2**21
         others = self.batches(self._spread(count), len(a) * len(b))
         for batch in [self._mixture] if factorised else others:
-            left, right = (batch.scale.back(batch.response.mean(x)) for x in (a, b))
+            left = batch.scale.back(batch.response.mean(a))
+            right = left if b is a else batch.scale.back(batch.response.mean(b))
             within += np.einsum(
                 "bp,bpq,bq->pq",
                 1 / batch.scale.slope(left),
