@@ -143,11 +143,12 @@ def test_a_table_in_any_order_and_with_gaps():
     np.testing.assert_allclose(backwards.x, found.x)
 
 
-@pytest.mark.filterwarnings("ignore:The sites cannot tell")
 def test_shares_still_sum_to_one():
     shares = pd.DataFrame(np.random.default_rng(0).dirichlet([1, 1, 1], 30), columns=list("abc"))
     runs = gpsim.Runs.from_arrays(shares, shares.a.to_numpy()[:, None] + [-0.01, 0.01])
-    found = posterior(gpsim.Polynomial(1).fit(runs), 0.4, sd=0.02, of="mean")
+    with pytest.warns(gpsim.FitWarning, match="cannot tell all the trend's terms"):
+        fit = gpsim.Polynomial(1).fit(runs)
+    found = posterior(fit, 0.4, sd=0.02, of="mean")
     np.testing.assert_allclose(found.sum(axis=1), 1)
     assert found.a.mean() == pytest.approx(0.4, abs=0.01)
 
