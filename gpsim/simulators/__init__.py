@@ -1,28 +1,6 @@
 """Simulators whose expected response is known, for trying methods out."""
 
-from gpsim.simulators.functions import (
-    camel_back,
-    forrester,
-    hartmann3,
-    hartmann6,
-    hyperbola,
-    ishigami,
-    quartic,
-)
-from gpsim.simulators.problem import Problem
-from gpsim.simulators.queues import mm1_number, mm1_wait
-from gpsim.simulators.stock import inventory
+import lazy_loader
 
-__all__ = [
-    "Problem",
-    "camel_back",
-    "forrester",
-    "hartmann3",
-    "hartmann6",
-    "hyperbola",
-    "inventory",
-    "ishigami",
-    "mm1_number",
-    "mm1_wait",
-    "quartic",
-]
+# The names are listed in __init__.pyi. Running a user's simulator need not wait for Numba.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
