@@ -13,7 +13,8 @@ from gpsim.execution.returned import Output
 class Entry:
     """One run. Its `output` is None if it failed, and then `error` says why.
 
-    It has a `fingerprint` if its simulator differed from that of the journal's first line.
+    It has a `fingerprint` if its simulator differed from that of the journal's first line. A
+    program that failed has its exit `status`, if it ended by itself.
     """
 
     batch: int
@@ -22,6 +23,7 @@ class Entry:
     output: Output | None
     error: str | None
     fingerprint: str | None = None
+    status: int | None = None
 
     @classmethod
     def parsed(cls, line: str | bytes) -> Self | None:
@@ -34,7 +36,7 @@ class Entry:
         kinds: list[tuple[Any, Any]] = [(value, int | float) for value in entry.numbers.values()]
         kinds = kinds or [(entry.error, str), (entry.output, type(None))]
         kinds += [(entry.batch, int), (entry.inputs, dict), (entry.seed, int)]
-        kinds += [(entry.fingerprint, str | None)]
+        kinds += [(entry.fingerprint, str | None), (entry.status, int | None)]
         return entry if all(isinstance(value, kind) for value, kind in kinds) else None
 
     @property

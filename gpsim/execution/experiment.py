@@ -3,14 +3,15 @@
 import hashlib
 import json
 import re
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,13 @@ import pandas as pd
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, warn
+from gpsim.execution import jobs
 from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.executors import as_executor, described, execute
 from gpsim.execution.failures import Failures
 from gpsim.execution.journal import Journal
+from gpsim.execution.program import LARGEST_SEED, Program, ProgramError, checked_command
+from gpsim.execution.record import Record
 from gpsim.execution.returned import Output, as_output, check_names
 from gpsim.runs import Runs
 
@@ -29,22 +33,30 @@ type Simulator = Callable[[dict[str, Any], np.random.Generator], float | Mapping
 
 MOST_RUNS = 10**7
 _PATIENCE = 10  # The failures in a row at which an outage is first suspected.
+_FIRST_RUNS = 5  # Of a program, whose command is likely to be wrong if these all fail.
 # Causes that are likelier to lie in a run's setting than in an outage.
 _OF_THE_SETTING = re.compile(
     r"Returned |(Value|Assertion|Arithmetic|ZeroDivision|Overflow|FloatingPoint|LinAlg)Error"
 )
-_RESUME = "Mend that, and the same call with the same journal makes the missing runs."
+
+
+class _Failure(NamedTuple):
+    cause: str
+    status: int | None = None
 
 
 class Experiment:
     """Runs whose random numbers depend only on `seed`, their batch, site and replication.
 
-    Make them within `underway`, which releases the journal.
+    Make them within `underway`, which releases the journal. That is a path, or a `Record` that is
+    already open. A `Program` is given each run's seed itself, and not a generator.
 
     Attributes
     ----------
     seed : int
         From `rng`, or where that is None from the journal.
+    earlier : list of Entry
+        As for `Record`.
     """
 
     def __init__(
@@ -60,10 +72,15 @@ class Experiment:
             raise DataError(f"simulator must be a function (inputs, rng); got {simulator!r}.")
         self._simulator, self._executor = simulator, as_executor(executor)
         self._label = "Runs" if progress else None
-        self.seed, self._journal = seeded(rng)[1], None
-        if journal is not None:
-            self._journal = Journal(journal, simulator, inputs, self.seed, adopt=rng is None)
-            self.seed = self._journal.seed
+        self._is_program, self._job = isinstance(simulator, Program), uuid4().hex
+        known = checked_command(simulator, inputs) if isinstance(simulator, Program) else simulator
+        self.seed = seeded(rng)[1]
+        if not isinstance(journal, Record | None):
+            journal = Journal(journal, known, inputs, self.seed, adopt=rng is None)
+            self.seed = journal.seed
+        self._journal: Record | None = journal
+        self._remedy = (journal or Record).remedy
+        self.earlier = journal.earlier if journal else []
         self._batch: list[Entry | None] = []  # The latest; None where a run has not ended.
         self._returned = self._journal.finished if self._journal else []
         self._succeeded: list[Entry] = []  # Those of them that are no failure codes.
@@ -81,10 +98,11 @@ class Experiment:
         A changed simulator need not repeat the failure `codes` in its journal.
         """
         try:
-            if self._journal and self._journal.in_doubt:
+            if isinstance(self._journal, Journal) and self._journal.in_doubt:
                 self._check_simulator(self._journal, codes)
             yield
         except BaseException as error:
+            jobs.abandon(self._job)
             error.runs = runs = finished()  # type: ignore[attr-defined]
             if runs is not None:
                 error.add_note("The finished runs are in any journal, and in sys.last_exc.runs.")
@@ -112,12 +130,22 @@ class Experiment:
     def failures(self) -> Failures:
         """Of the latest batch."""
         ended = [entry for entry in self._batch if entry]
-        return Failures([entry for entry in ended if entry.output is None], len(ended))
+        failures = Failures([entry for entry in ended if entry.output is None], len(ended))
+        return replace(failures, repeat="program(inputs, seed)") if self._is_program else failures
 
     def stream(self, *labels: int | str) -> int:
         """The seed of the stream with these labels: 53 bits, which any JSON reader keeps whole."""
         digest = hashlib.sha256(json.dumps([self.seed, *labels]).encode()).digest()
-        return int.from_bytes(digest[:8]) >> 11
+        seed = int.from_bytes(digest[:8]) >> 11
+        return seed % LARGEST_SEED + 1 if self._is_program else seed
+
+    def streams(self, *labels: int | str) -> Iterator[int]:
+        """A seed for each replication. A program has so few that a repeat must be passed over."""
+        seen = set()
+        for replication in count():
+            if (seed := self.stream(*labels, replication)) not in seen:
+                seen.add(seed)
+                yield seed
 
     def run(
         self,
@@ -149,7 +177,7 @@ class Experiment:
             if self._failing():
                 self._check_for_outage()
         if failures := self.failures:
-            warn(failures.report(most=len(rows)))
+            warn(failures.report(most=len(rows)), failures=failures)
 
     def _make(
         self,
@@ -159,18 +187,21 @@ class Experiment:
     ) -> None:
         """Make the planned runs, and `keep` each with its outcome."""
 
-        def receive(row: int, result: Output | str | BaseException) -> None:
+        def receive(row: int, result: Output | _Failure | BaseException) -> None:
             if isinstance(result, BrokenExecutor | CancelledError):  # Not this run's own fault.
                 cause = described(result).rstrip(".")
-                raise DataError(f"{cause}. The executor has stopped. {_RESUME}") from result
+                raise DataError(f"{cause}. The executor has stopped. {self._remedy}") from result
             if isinstance(result, KeyboardInterrupt):  # Ctrl-C reaches worker processes too.
                 raise result
-            result = described(result) if isinstance(result, BaseException) else result
-            output, error = (None, result) if isinstance(result, str) else (result, None)
-            check_names(output, plan[row].inputs)
-            keep(row, replace(plan[row], output=output, error=error))
+            result = _Failure(described(result)) if isinstance(result, BaseException) else result
+            if isinstance(result, _Failure):
+                keep(row, replace(plan[row], output=None, error=result.cause, status=result.status))
+            else:
+                check_names(result, plan[row].inputs)
+                keep(row, replace(plan[row], output=result, error=None))
 
-        tasks = {row: partial(_run, self._simulator, r.inputs, r.seed) for row, r in plan.items()}
+        run = partial(_run, self._simulator, self._job)
+        tasks = {row: partial(run, entry.inputs, entry.seed) for row, entry in plan.items()}
         execute(tasks, receive, self._executor, self._label, until)
 
     def _keep(self, row: int, entry: Entry) -> None:
@@ -190,7 +221,8 @@ class Experiment:
             return len(self._streak) >= self._patience
         # With no success to try again, a streak ends the job, so it has to be longer.
         every_site = _OF_THE_SETTING.match(self._streak[-1].cause)
-        return len(self._streak) >= max(2 * self._patience, self._sites if every_site else 0)
+        least = _FIRST_RUNS if self._is_program else 2 * self._patience
+        return len(self._streak) >= max(least, self._sites if every_site else 0)
 
     def _check_for_outage(self) -> None:
         """Stop unless a run that worked still does, which puts the blame on the settings."""
@@ -200,10 +232,12 @@ class Experiment:
             return
         lost = set(map(id, self._streak))  # They say nothing of their settings.
         self._batch = [None if id(entry) in lost else entry for entry in self._batch]
+        if self._journal:
+            self._journal.excuse(self._streak)
         others = "as do runs that worked before" if self._succeeded else "and none has succeeded"
         raise DataError(
             f"{Failures(self._streak).causes()}\nStopped, because {len(self._streak):,} runs in a "
-            f"row failed, {others}. {_RESUME}"
+            f"row failed, {others}. {self._remedy}"
         )
 
     def _check_simulator(self, journal: Journal, codes: Collection[float]) -> None:
@@ -242,12 +276,9 @@ class Experiment:
         return made[0]
 
     def _independent(self, rows: list[dict[str, Any]], batch: int) -> list[int]:
-        made: Counter[str] = Counter()
-        seeds = []
-        for site in map(site_key, rows):
-            seeds.append(self.stream(batch, site, made[site]))
-            made[site] += 1
-        return seeds
+        sites = list(map(site_key, rows))
+        streams = {site: self.streams(batch, site) for site in set(sites)}
+        return [next(streams[site]) for site in sites]
 
 
 def _spread(succeeded: list[Entry]) -> list[Entry]:
@@ -257,10 +288,18 @@ def _spread(succeeded: list[Entry]) -> list[Entry]:
     return [ranked[place] for place in places if ranked]
 
 
-def _run(simulator: Simulator, inputs: dict[str, Any], seed: int) -> Output | str:
+def _run(simulator: Simulator, job: str, inputs: dict[str, Any], seed: int) -> Output | _Failure:
     """The output, or why there is none. Text travels between processes; exceptions may not."""
+    rng: Any = seed if isinstance(simulator, Program) else np.random.default_rng(seed)
     try:
-        returned = simulator(dict(inputs), np.random.default_rng(seed))
+        with jobs.working_for(job):
+            returned = simulator(dict(inputs), rng)
+    except ProgramError as error:
+        return _Failure(str(error), error.status)
     except (Exception, SystemExit) as error:
-        return described(error)
-    return as_output(returned, inputs)
+        if isinstance(error, SystemExit) and isinstance(simulator, Program):
+            raise  # A signal's handler raised it, as the program itself cannot.
+        return _Failure(described(error))
+    if isinstance(output := as_output(returned, inputs), str):
+        return _Failure(output, 0 if isinstance(simulator, Program) else None)
+    return output

@@ -14,10 +14,14 @@ _FEW = 3
 
 @dataclass(frozen=True)
 class Failures:
-    """The runs that failed, among `total`. It is false if there are none."""
+    """The runs that failed, among `total`. It is false if there are none.
+
+    `repeat` is the call that makes one of them again.
+    """
 
     failed: Sequence[Entry] = ()
     total: int = 0
+    repeat: str = "simulator(inputs, numpy.random.default_rng(seed))"
 
     def __bool__(self) -> bool:
         return bool(self.failed)
@@ -44,5 +48,5 @@ class Failures:
         return (
             f"{len(self.failed):,} of {self.total:,} runs failed: {self.causes(most)}\n"
             "They are left out, which biases the rest if failing depends on the output. Repeat "
-            "one with simulator(inputs, numpy.random.default_rng(seed))."
+            f"one with {self.repeat}."
         ) * bool(self)

@@ -2,16 +2,15 @@
 
 import json
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from gpsim.errors import DataError, warn
 from gpsim.execution.entry import Entry
 from gpsim.execution.identity import Fingerprint, known_by_name, name_of
+from gpsim.execution.record import Record
 
 VERSION = 1
 _FORMAT = {"format": "gpsim journal"}
@@ -23,7 +22,7 @@ _OPENING = json.dumps(_FORMAT)[:-1].encode()
 _LEFT_AS: dict[tuple[Path, bytes, Fingerprint], tuple[str | None, set[str | None]]] = {}
 
 
-class Journal:
+class Journal(Record):
     """A journal, new or found at `path`, which is locked until `close`.
 
     Attributes
@@ -40,38 +39,21 @@ class Journal:
     def __init__(
         self,
         path: str | os.PathLike[str],
-        simulator: Callable[..., Any],
+        simulator: object,
         inputs: Sequence[str],
         seed: int,
         adopt: bool,
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise DataError(f"journal must be a file's path; got {path!r}.")
-        # In full, because a simulator may change the working directory, or a link share the file.
-        self.path, self.seed = Path(path).expanduser().resolve(), seed
+        super().__init__(path)
+        self.seed = seed
         self.in_doubt: list[Entry] = []
-        self.edited, self._simulator, self._torn = False, simulator, False
+        self.edited, self._simulator = False, simulator
         self._signature: str | None = None
         self._blank: dict[str, Any] | None = None  # The first line, while no other follows.
-        self._entries: dict[tuple[str, int], Entry] = {}  # In the order of their last lines.
-        self._lock = FileLock(self.path.parent / f".{self.path.name}.lock", timeout=0)
-        try:
+        with self._opening():
             self._open({"simulator": name_of(simulator), "inputs": sorted(inputs)}, adopt)
-        except BaseException as error:
-            self._lock.release()
-            if isinstance(error, Timeout):
-                raise DataError(
-                    f"The journal {self.path} is in use by another job. Wait for that to end, "
-                    "or name another file."
-                ) from None
-            if isinstance(error, OSError):
-                raise DataError(f"The journal {self.path} cannot be used: {error}") from error
-            raise
-
-    @property
-    def finished(self) -> list[Entry]:
-        """The runs that had succeeded when the journal was opened."""
-        return [entry for entry in self._entries.values() if entry.output is not None]
 
     def recall(self, plan: Sequence[Entry], codes: Collection[float]) -> list[Entry | None]:
         """Each planned run, or None if it is still to be made.
@@ -86,8 +68,8 @@ class Journal:
                 settled[key] = entry
         return [settled.get(run.key) for run in plan]
 
-    def has_tried(self, run: Entry) -> bool:
-        return run.key in self._entries
+    def excuse(self, failed: Sequence[Entry]) -> None:
+        """No later batch has a result, so `recall` leaves them to be made."""
 
     def record(self, entry: Entry) -> None:
         if header := self._blank:
@@ -96,19 +78,17 @@ class Journal:
                 # A run changed them, as it would a log, so they cannot tell simulators apart.
                 self._begin(header | {"fingerprint": begun._replace(arguments="")})
         line = asdict(entry) | {"fingerprint": self._signature}
-        if not self._signature:
-            del line["fingerprint"]
+        for optional in ("fingerprint", "status"):
+            if line[optional] is None:
+                del line[optional]
         self._append(json.dumps(line, default=str).encode() + b"\n")
 
     def close(self) -> None:
-        self._lock.release()
+        super().close()
         if not self.in_doubt:
             accepted = {self._signature, *(entry.fingerprint for entry in self.finished)}
             left_as = self.path, self._first_line, Fingerprint.of(self._simulator)
             _LEFT_AS[left_as] = self._signature, accepted
-
-    def refusal(self, reason: str) -> DataError:
-        return DataError(f"{self.path} {reason}. It was left untouched. Name another file.")
 
     def _open(self, ours: dict[str, Any], adopt: bool) -> None:
         self._check_opening()
@@ -194,14 +174,3 @@ class Journal:
             elif line.rstrip().endswith(b"}") and line.count(b"{") <= line.count(b"}"):
                 damaged.append(number)  # A line that a crash cut short is expected; this is not.
         return damaged
-
-    def _append(self, line: bytes) -> None:
-        line, self._torn = b"\n" * self._torn + line, True
-        try:
-            with self.path.open("ab") as file:
-                file.write(line)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path)) from None
-        self._torn = False

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from itertools import count
 from os import PathLike
 from typing import cast
 
@@ -51,7 +50,8 @@ def simulate(
     simulator
         Called as `simulator(inputs, rng)`, with a dict and a NumPy Generator. It returns a number,
         or a dict or Series of them for several outputs. True and False count as 1 and 0. A value
-        that is absent or no finite number costs the run only that output.
+        that is absent or no finite number costs the run only that output. For an outside program,
+        give a `Program`.
     design
         The settings, as a table, mapping or array.
     replications
@@ -219,8 +219,7 @@ def _common_seeds(
     keys = [site_key(inputs) for inputs in table.to_dict("records")]
 
     def free(site: str) -> Iterator[int]:
-        shared = (experiment.stream(batch, replication) for replication in count())
-        return (seed for seed in shared if str(seed) not in used[site])
+        return (seed for seed in experiment.streams(batch) if str(seed) not in used[site])
 
     streams = {site: free(site) for site in set(keys)}
     return [next(streams[site]) for site in keys]
