@@ -10,7 +10,8 @@ from typing import Any
 import pandas as pd
 
 from gpsim.errors import DataError, Message, Option, check_choice, listed, message_of
-from gpsim.io import behaviorspace, delimited, journals, records, sources
+from gpsim.execution.runs_file import Columns, rows_in
+from gpsim.io import behaviorspace, delimited, journals, records, runs_files, sources
 from gpsim.io.footer import without_footer
 from gpsim.io.header import under_header
 from gpsim.io.numbers import Notation
@@ -72,6 +73,9 @@ class Opener:
         if journals.is_journal(text):
             cells, roles = journals.table_of(text, self.output, notes)
             return self._table(cells, notes, roles=roles)
+        if own := rows_in(text):
+            header, rows = own
+            return self._table(pd.DataFrame(list(rows.values()), list(rows), header, str), notes)
         if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
             return self._table(records.table_of(text), notes)
         lines, separator = delimited.split(text, self.wanted, notes)
@@ -86,7 +90,9 @@ class Opener:
     ) -> Table:
         if cells.empty:
             raise DataError(f"The table has the names {listed(cells)}, but no rows under them.")
-        if roles is None:
+        if roles is None and (columns := Columns.of(list(cells))):
+            cells, roles = runs_files.table_of(cells, columns, notes)
+        elif roles is None:
             cells, roles = without_footer(cells, notes), behaviorspace.roles(list(cells))
         return Table(cells, Notation(cells, separator, self.decimal, notes), notes, roles)
 

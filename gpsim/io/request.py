@@ -14,6 +14,8 @@ from gpsim.runs import Runs
 from gpsim.runs.outputs import for_each
 from gpsim.runs.runs import combined, with_notes
 from gpsim.runs.structure.names import is_clock
+from gpsim.runs.structure.pooling import check_pooled
+from gpsim.runs.structure.seeds import without_copies
 from gpsim.runs.structure.selection import runs_among
 from gpsim.runs.structure.steps import Step
 
@@ -80,7 +82,10 @@ class Request:
         if layout.summary and self.step == "mean":
             problem = "The variance of a time average is not in a summary. Choose another "
             raise DataError(Message(problem, Option("step"), "."))
-        rows = runs_among(rows, self.step, drop_short)
+        if table.roles and table.roles.row_is_run and self.step is None:
+            check_pooled(rows := without_copies(rows))
+        else:
+            rows = runs_among(rows, self.step, drop_short)
         return building.runs_of(table, layout, rows, self.replication, [*aside, *others], drop)
 
     def _without(self, table: Table, output: str, others: list[str]) -> tuple[Table, list[str]]:

@@ -44,6 +44,8 @@ class Table:
         return self.notation.numbers(self.text(name))
 
     def values(self, name: str) -> pd.Series:
+        if self.roles and self.find(name) in self.roles.labels:
+            return self.text(name).astype("category")
         return self.notation.values(self.text(name))
 
     def varies(self, name: str) -> bool:
