@@ -253,7 +253,7 @@ def _optimize(
         raise DataError(
             f"variance={variance!r} needs noisy=False, Kriging as the model, and no subject_to."
         )
-    sites = _initial_sites(region, budget, initial, noisy)
+    sites = initial_sites(region, budget, initial, noisy)
 
     experiment = Experiment(simulator, list(bounds), rng, executor, journal)
     sequential = SequentialDesign(experiment, region, where, start, formulation, int(budget), codes)
@@ -303,7 +303,7 @@ def _warn_of_hidden_decades(region: Region, best: dict[str, Any]) -> None:
             )
 
 
-def _initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
+def initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:
     if region.dimensions == 0:
         raise DataError("bounds leave nothing to choose. Give at least one input a range.")
     if len(region.survey) == 1:

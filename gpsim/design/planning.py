@@ -16,6 +16,7 @@ from gpsim.design.region import Region
 from gpsim.design.search import farthest
 from gpsim.errors import FitWarning, withheld
 from gpsim.models.fit import Fit
+from gpsim.models.metamodel import Metamodel
 from gpsim.models.model import Model
 from gpsim.runs import Runs
 
@@ -54,6 +55,23 @@ def plan_for_optimum(
         else:
             choice = goals.optimum(first, region, formulation.sign, noisy, rng, variance)
         return plan(choice, first.runs.settings, region, budget, noisy, rng)
+
+
+def plan_for_response(
+    metamodel: Metamodel,
+    region: Region,
+    level: float | None,
+    budget: int,
+    noisy: bool,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """`plan`, for accuracy or, with a `level`, for its contour."""
+    with one_blas_thread():
+        if level is None:
+            choice = goals.accuracy(metamodel, region, rng)
+        else:
+            choice = goals.contour(metamodel, region, level, noisy, rng)
+        return plan(choice, metamodel.runs.settings, region, budget, noisy, rng)
 
 
 def quiet_fit(model: Model, runs: Runs, rng: Seed = None) -> Fit:

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design.criteria import TINY
 from gpsim.design.goals import Choice
 from gpsim.design.imse import IMSE
+from gpsim.design.planning import plan
 from gpsim.design.region import Region, distinct
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, listed
@@ -21,7 +23,7 @@ _MOST_SETTINGS, _CANDIDATES, _POINTS = 4000, 200, 400
 
 
 @dataclass(frozen=True, eq=False)
-class PlausibleRegion(Region):
+class _PlausibleRegion(Region):
     """A region that is spread over by taking some of a posterior's `draws`."""
 
     draws: Array = field(kw_only=True)
@@ -36,9 +38,21 @@ def observation_variances(result: xr.DataTree) -> dict[str, float]:
     return (table_of(result["observed_sd"].dataset) ** 2).mean().to_dict()
 
 
-def plausible_region(
-    region: Region, result: xr.DataTree, rng: np.random.Generator
-) -> PlausibleRegion:
+def plan_for_inference(
+    metamodels: Mapping[str, Metamodel],
+    region: Region,
+    result: xr.DataTree,
+    budget: int,
+    noisy: bool,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """`plan`, for the outputs that were observed."""
+    region, sites = _plausible(region, result, rng), next(iter(metamodels.values())).runs.settings
+    with one_blas_thread():
+        return plan(_choice(metamodels, region, result, rng), sites, region, budget, noisy, rng)
+
+
+def _plausible(region: Region, result: xr.DataTree, rng: np.random.Generator) -> _PlausibleRegion:
     """The posterior's draws in the region, each with the known inputs of one observation."""
     draws, known = posterior_and_known(result)
     rows = (np.arange(_MOST_SETTINGS) % max(len(each), 1) for each in (draws, known))
@@ -57,10 +71,10 @@ def plausible_region(
     settings = settings[region.holds(settings)]
     if not len(settings):
         raise DataError("No draw of the posterior is within the bounds and allowed. Widen them.")
-    return PlausibleRegion(region.axes, region.usable, draws=settings)
+    return _PlausibleRegion(region.axes, region.usable, draws=settings)
 
 
-def inference(
+def _choice(
     metamodels: Mapping[str, Metamodel],
     region: Region,
     result: xr.DataTree,

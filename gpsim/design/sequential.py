@@ -9,19 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import qmc
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.avoidance import Avoidance
 from gpsim.design.axis import Axis
 from gpsim.design.failure_codes import find_codes, warn_of_codes
 from gpsim.design.formulation import Formulation
+from gpsim.design.hypercube import hypercube, varying_all
 from gpsim.design.imse import apportion
 from gpsim.design.region import Region, distinct
 from gpsim.design.rule import Rule, ruled
-from gpsim.design.search import farthest
 from gpsim.errors import DataError, FitWarning, listed, withheld
-from gpsim.execution.entry import site_key
+from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment
 from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
@@ -39,7 +38,8 @@ class SequentialDesign:
     """The runs so far, and the means to make the rest of the `budget`.
 
     The `region` keeps the rule `where`. An output among the `codes` is a failure, and without them
-    the outputs themselves show which values are.
+    the outputs themselves show which values are. The experiment's earlier runs within the region
+    are taken over, and count against the budget.
     """
 
     experiment: Experiment
@@ -56,9 +56,18 @@ class SequentialDesign:
     _streams: list[int | None] = field(default_factory=list)  # None for a run's own.
     _paired: Counter[tuple[int, str]] = field(default_factory=Counter)  # Runs by block and site.
     _paired_sites: int = 0
+    _continues: bool = False  # Whether it took over earlier runs.
 
     def __post_init__(self) -> None:
         self.left = self.budget
+        if earlier := within(self.region, self.experiment.earlier):
+            table = pd.DataFrame([run.inputs for run in earlier], columns=self._inputs)
+            outputs = pd.DataFrame([run.numbers for run in earlier], table.index, dtype=float)
+            shared = Counter(run.seed for run in earlier)
+            self._add(
+                table, outputs, [run.seed if shared[run.seed] > 1 else None for run in earlier]
+            )
+            self.left, self._continues = max(0, self.left - len(earlier)), True
 
     def run(
         self, design: pd.DataFrame, replications: Array | int = 1, paired: bool = False
@@ -78,11 +87,14 @@ class SequentialDesign:
 
     def begin(self, sites: int, paired: bool, rng: np.random.Generator) -> None:
         """A run at any start and at a Latin hypercube's sites; more if failures leave too few."""
-        tried = np.empty((0, len(self.region.axes)))
-        for _ in range(3):
+        earlier = [
+            self.region.encoded(x) for each in self._settings for x in each.to_dict("records")
+        ]
+        tried = distinct(np.vstack([self.region.encoded(None), *earlier]))
+        for more in max(0, sites - len(tried)), sites, sites:
             start = self.region.encoded(self.start)
-            design = distinct(np.vstack([tried, start, self._hypercube(sites, rng)]))
-            design = self._varying_all(design[: len(tried) + sites])
+            design = distinct(np.vstack([tried, start, hypercube(self.region, more, rng)]))
+            design = varying_all(self.region, design[: len(tried) + more])
             new = self.region.frame(design[len(tried) :])
             trial = _TRIAL_RUNS if self.formulation.outputs and not len(tried) else 0
             for part in new[:trial], new[trial:]:
@@ -101,8 +113,8 @@ class SequentialDesign:
             )
 
     def replicate(self, each: int) -> None:
-        """Bring every site up to that many runs."""
-        runs = self.runs
+        """Bring every site up to that many runs; or to two, as earlier runs may have many sites."""
+        runs, each = self.runs, 2 if self._continues else each
         short = (each - runs.count).clip(min=0)
         self.run(runs.sites, apportion(short, self.left) if short.sum() > self.left else short)
 
@@ -161,11 +173,14 @@ class SequentialDesign:
     def _keep(self, table: pd.DataFrame, seeds: list[int] | None) -> None:
         ended, bare = self.experiment.ended, unused_name("y", self._inputs)
         named = {bare if n is None else n: each for n, each in self.experiment.outputs.items()}
-        outputs = pd.DataFrame(named, table.index)[ended]
-        self._settings.append(table[ended])
-        self._outputs = pd.concat([self._outputs, outputs], ignore_index=True)
-        self._streams += [seeds[row] if seeds else None for row in np.flatnonzero(ended)]
+        streams = [seeds[row] if seeds else None for row in np.flatnonzero(ended)]
         self.left -= len(table)
+        self._add(table[ended], pd.DataFrame(named, table.index)[ended], streams)
+
+    def _add(self, table: pd.DataFrame, outputs: pd.DataFrame, streams: list[int | None]) -> None:
+        self._settings.append(table)
+        self._outputs = pd.concat([self._outputs, outputs], ignore_index=True)
+        self._streams += streams
         vars(self).pop("runs", None)
         if self.formulation.objective is None and len(self._outputs.columns) == 1:
             self.formulation = replace(self.formulation, objective=self._outputs.columns[0])
@@ -229,32 +244,18 @@ class SequentialDesign:
         self._paired_sites += rows[-1] + 1
         return seeds
 
-    def _hypercube(self, sites: int, rng: np.random.Generator) -> Array:
-        """Where the rule forbids one of its settings, another fills the widest gap."""
-        region = self.region
-        if region.usable_size <= sites:
-            return region.spread(int(region.size), rng)
-        axes = region.axes
-        uniform = qmc.LatinHypercube(len(axes), optimization="random-cd", rng=rng).random(sites)
-        # The middle of each slice, so that every label gets its share.
-        middle = (np.floor(uniform * sites) + 0.5) / sites
-        settings = region.fill(np.where([np.isinf(axis.size) for axis in axes], uniform, middle))
-        if (allowed := region.usable(settings)).all():
-            return settings
-        kept = np.vstack([settings[allowed], region.survey[:1]])
-        return np.vstack([kept, farthest(region.survey, kept, region, sites - len(kept))])
-
-    def _varying_all(self, settings: Array) -> Array:
-        """With any label, or second value, that they lack. No later batch could add it."""
-        region = self.region
-        for index, axis in enumerate(region.axes):
-            while axis.input.levels or not np.ptp(settings[:, index]):
-                unseen = region.survey[~np.isin(region.survey[:, index], settings[:, index])]
-                if not len(unseen):
-                    break
-                settings = np.vstack([settings, unseen[region.distance(unseen, settings).argmax()]])
-        return settings
-
     @property
     def _inputs(self) -> list[str]:
         return [axis.input.name for axis in self.region.axes]
+
+
+def within(region: Region, runs: list[Entry]) -> list[Entry]:
+    """The runs at settings that the region holds."""
+
+    def holds(inputs: dict[str, Any]) -> bool:
+        spelt = all(inputs[each.name] in each.levels for each in region.inputs if each.levels)
+        return spelt and bool(region.holds(region.encoded(inputs)).any())
+
+    sites = {site_key(run.inputs): run.inputs for run in runs}
+    held = {key for key, inputs in sites.items() if holds(inputs)}
+    return [run for run in runs if site_key(run.inputs) in held]

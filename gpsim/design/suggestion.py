@@ -10,13 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.core.numerics.seeds import Seed, seeded
-from gpsim.core.numerics.threads import one_blas_thread
-from gpsim.design import goals
 from gpsim.design.allocation import noise_aware
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.formulation import Constraints, Formulation, Objective
-from gpsim.design.planning import plan, plan_for_optimum, quiet_fit
-from gpsim.design.plausible import inference, observation_variances, plausible_region
+from gpsim.design.planning import plan_for_optimum, plan_for_response, quiet_fit
+from gpsim.design.plausible import observation_variances, plan_for_inference
 from gpsim.design.region import Bounds
 from gpsim.design.rule import Rule
 from gpsim.design.scope import as_fits, region_of
@@ -162,18 +160,13 @@ def suggest(
     if optimum:
         appraisal = Appraisal(formulation, metamodels, region)
         settings, runs = plan_for_optimum(appraisal, int(budget), noisy, generator)
+    elif within is not None:
+        settings, runs = plan_for_inference(
+            metamodels, region, within, int(budget), noisy, generator
+        )
     else:
-        metamodel = metamodels[outputs[0]]
-        with one_blas_thread():
-            if within is not None:
-                region = plausible_region(region, within, generator)
-                choice = inference(metamodels, region, within, generator)
-            elif level is None:
-                choice = goals.accuracy(metamodel, region, generator)
-            else:
-                choice = goals.contour(metamodel, region, level, noisy, generator)
-            sites = metamodel.runs.settings
-            settings, runs = plan(choice, sites, region, int(budget), noisy, generator)
+        (metamodel,) = metamodels.values()
+        settings, runs = plan_for_response(metamodel, region, level, int(budget), noisy, generator)
     _check_budget(budget, runs.sum(), noisy)
     table = region.frame(settings)
     table[unused_name("replications", table)] = runs
