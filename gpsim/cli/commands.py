@@ -12,7 +12,11 @@ from cyclopts import App, Parameter
 
 from gpsim.cli import terminal
 from gpsim.cli.flags import (
+    Aim,
+    Arguments,
+    Bounds,
     Format,
+    Launch,
     Names,
     Observed,
     Output,
@@ -354,6 +358,127 @@ def infer(
 
     options = {"keep_relations": keep_relations, "rng": seed}
     return 0 if inferring.infer(model, given, bounds or [], plot, save, prob, **options) else 3
+
+
+@app.command(sort_key=-2)
+def design(
+    *,
+    bounds: Bounds,
+    sites: int | None = None,
+    replications: int = 3,
+    grid: int | None = None,
+    where: Annotated[Names, Parameter(metavar="RULE")] = None,
+    seed: int = 0,
+) -> None:
+    """Print a plan for the first runs, as CSV: settings that fill the bounds evenly, or a grid.
+
+    Parameters
+    ----------
+    bounds
+        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
+        NAME=VALUE for each label or number that it may take. Repeat it for each input.
+    sites
+        The number of settings. By default ten for each input that varies.
+    replications
+        The runs at each setting.
+    grid
+        In place of --sites: every combination of this many values of each range, with all labels.
+    where
+        A rule on the inputs, such as "a + b <= 10". Repeat it for several.
+    seed
+        The same seed gives the same plan.
+    """
+    from gpsim.cli import plans
+
+    plans.design(bounds, where or [], sites=sites, replications=replications, grid=grid, rng=seed)
+
+
+@app.command(sort_key=-1, usage="Usage: gpsim run PLAN [OPTIONS] -- PROGRAM [ARGUMENTS]")
+def run(
+    plan: Path,
+    /,
+    *program: Arguments,
+    out: Path = Path("runs.csv"),
+    retry: bool = False,
+    common_random_numbers: bool = False,
+    seed: int = 0,
+    launch: Launch = Launch(),
+) -> None:
+    """Make a plan's runs with any program, and add them to a file for `gpsim fit`.
+
+    The last thing that the program prints is its result: a number, or a JSON object of them. The
+    same command again makes only the runs that are missing.
+
+    Parameters
+    ----------
+    plan
+        The settings and their replications, as from `gpsim design` or `gpsim suggest`.
+    program
+        The program and its arguments, in which {NAME} becomes an input's value and {seed} a seed.
+    out
+        The CSV file that gets each run as it ends.
+    retry
+        Make this plan's failed runs again.
+    common_random_numbers
+        Give the r-th run of every setting the same seed.
+    seed
+        The runs' seeds follow from this and the plan. Another gives a plan further runs.
+    """
+    from gpsim.cli import running
+
+    running.run(plan, list(program), out, launch, common_random_numbers, retry, seed)
+
+
+@app.command(sort_key=9, usage="Usage: gpsim loop [OPTIONS] -- PROGRAM [ARGUMENTS]")
+def loop(
+    *program: Arguments,
+    bounds: Bounds,
+    budget: int,
+    out: Path = Path("results"),
+    runs: Annotated[Path | None, Parameter(metavar="FILE")] = None,
+    batch: int | None = None,
+    noisy: Annotated[bool | None, Parameter(negative="--no-noisy")] = None,
+    failure_codes: Annotated[
+        str | None, Parameter(metavar="CODES", allow_leading_hyphen=True)
+    ] = None,
+    prob: float = 0.9,
+    seed: int = 0,
+    aim: Aim = Aim(),
+    launch: Launch = Launch(),
+) -> int:
+    """Design, run a program, fit and choose further runs in turn; then print the answer as CSV.
+
+    The same command again goes on where it stopped. If nothing is probably feasible, it prints the
+    nearest setting, and the exit status is 3.
+
+    Parameters
+    ----------
+    program
+        The program and its arguments, as for `gpsim run`.
+    bounds
+        Each input's range or values, as for `gpsim design`.
+    budget
+        The most runs in all, counting those within the bounds that the file of runs already has.
+    out
+        The folder for the runs, the model and the report.
+    runs
+        The file of runs, such as one from `gpsim run`. By default runs.csv in --out.
+    batch
+        The runs between fits. By default it follows from the budget.
+    noisy
+        Whether the program is random. By default a few repeated runs find that out.
+    failure_codes
+        Results that stand for a failed run, as in 9999,-1; or `none`. By default a search for an
+        optimum guesses them, with a warning.
+    prob
+        The probability of each interval.
+    seed
+        The same seed gives the same results.
+    """
+    from gpsim.cli.looping import Loop
+
+    job = Loop(bounds, budget, aim, batch, noisy, failure_codes, seed)
+    return job.run(list(program), launch, out, runs or out / "runs.csv", prob)
 
 
 def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:

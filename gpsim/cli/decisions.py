@@ -9,11 +9,13 @@ import pandas as pd
 import gpsim
 from gpsim.cli import terminal
 from gpsim.cli.flags import Question, Settings
-from gpsim.cli.formula import constraints, formula
+from gpsim.cli.formula import constraints, formula, rule
 from gpsim.cli.inferring import saved_posterior
+from gpsim.cli.plans import print_plan
 from gpsim.cli.saved import load_fit, only_output, opened, show_warnings
 from gpsim.cli.settings import bounds_of, setting_of, settings_of
 from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.design.optimum import Optimum
 from gpsim.design.plausible import observation_variances
 from gpsim.errors import DataError, unknown_name
 from gpsim.models.fits import Fits
@@ -45,7 +47,7 @@ def suggest(
         del arguments["objective"]
     with terminal.working("Choosing the runs"):
         table = gpsim.suggest(fits, budget, **arguments, **options)
-    sys.stdout.write(as_csv(table))
+    print_plan(table)
 
 
 def best(model: Path, question: Question, prob: float, seed: int) -> bool:
@@ -56,6 +58,11 @@ def best(model: Path, question: Question, prob: float, seed: int) -> bool:
     arguments = _arguments(fits, question, None)
     with terminal.working("Searching the settings"):
         found = gpsim.best(fits, **arguments, prob=prob, rng=seed)
+    print_optimum(found)
+    return found.feasible
+
+
+def print_optimum(found: Optimum) -> None:
     terminal.say(repr(found))
     results = {name: getattr(found, name) for name in ("estimate", "lower", "upper", "p_feasible")}
     for output, row in found.constraints.iterrows():
@@ -64,7 +71,6 @@ def best(model: Path, question: Question, prob: float, seed: int) -> bool:
     for name, value in results.items():
         table[unused_name(name, table)] = value
     sys.stdout.write(as_csv(table))
-    return found.feasible
 
 
 def compare(
@@ -106,18 +112,12 @@ def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, 
     subject_to = constraints(question.subject_to or [])
     used = [objective] * isinstance(objective, str) + list(subject_to) or list(fits)[:1]
     show_warnings(Fits({name: fits[name] for name in used}))
-    rules = [formula("--where", text, known) for text in question.where or []]
-
-    def where(setting: dict[str, Any]) -> Any:
-        answers = [rule(setting) for rule in rules]
-        return next((answer for answer in answers if answer is not True), True)
-
     return {
         "goal": goal,
         "objective": objective,
         "subject_to": subject_to,
         "confidence": question.confidence,
         "bounds": bounds_of(fits[used[0]], question.bounds or []),
-        "where": where if rules else None,
+        "where": rule(question.where or [], known),
         "keep_relations": question.keep_relations,
     }

@@ -1,7 +1,7 @@
 """`gpsim fit`: from a file of runs to a folder of results for each output."""
 
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import repeat
@@ -44,7 +44,11 @@ _MODELS = {
 
 @dataclass(frozen=True)
 class Job:
-    """The flags of one call, and by output what it has saved, reported on and failed at."""
+    """The flags of one call, and by output what it has saved, reported on and failed at.
+
+    Outputs that are `fitted` keep those fits. `answer` gives the first report's first lines, from
+    the fits that were saved.
+    """
 
     files: Sequence[Path]
     reading: Mapping[str, Any]  # For `read_runs`.
@@ -54,6 +58,8 @@ class Job:
     shape: Mapping[str, str]
     prob: float
     seed: int
+    fitted: Mapping[str, Fit] = field(default_factory=dict)
+    answer: Callable[[Mapping[str, Fit]], Sequence[str]] = lambda saved: ()
     saved: dict[str, Fit] = field(default_factory=dict)
     verdicts: dict[str, tuple[Fit, Verdict]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
@@ -69,6 +75,10 @@ class Job:
         names = list(dict.fromkeys(outputs))
         runs = self._prepared(self._read(names))
         names = names if len(names) > 1 else list(runs.outputs)  # No name leaves it to the file.
+        return self.write(runs, names, out)
+
+    def write(self, runs: Runs, names: Sequence[str], out: Path) -> bool:
+        """The same for runs that are at hand. `names` are the outputs, also any that they lack."""
         several, sources = len(names) > 1, files_of(self.files, [])
         below = [out / name for name in folder_names(names)] if several else [out]
         folders = dict(zip(names, below, strict=True))
@@ -123,20 +133,23 @@ class Job:
         return changed(runs, lambda part: on_log_scale(part, Space.of(part).log | log))
 
     def _fit(self, runs: Runs) -> dict[str, Fit | Exception]:
-        parts = {name: runs[name] for name in runs.outputs if name not in self.failures}
-        if not parts:
-            return {}
-        settings = {} if self.family == "auto" else {"family": self.family}
-        model = getattr(gpsim, _MODELS[self.model])(**settings)
-        with terminal.working(f"Fitting {listed(parts)}"):
-            outcomes = fit_each(list(parts.values()), repeat(model), self.seed)
+        names = [name for name in runs.outputs if name not in self.failures]
+        outcomes = {**self.fitted, **self._fit_afresh(runs, names)}
         notes = {
             name: [note for note in fit.notes if note not in fit.runs.notes]
             for name, fit in outcomes.items()
             if isinstance(fit, Fit)
         }
         terminal.note(*attributed(notes))
-        return outcomes
+        return {name: outcomes[name] for name in names}
+
+    def _fit_afresh(self, runs: Runs, names: list[str]) -> dict[str, Fit | Exception]:
+        if not (parts := {name: runs[name] for name in names if name not in self.fitted}):
+            return {}
+        settings = {} if self.family == "auto" else {"family": self.family}
+        model = getattr(gpsim, _MODELS[self.model])(**settings)
+        with terminal.working(f"Fitting {listed(parts)}"):
+            return fit_each(list(parts.values()), repeat(model), self.seed)
 
     def _write(self, fit: Fit, folder: Path, index: str | None) -> None:
         from gpsim.report.page import render
@@ -164,7 +177,8 @@ class Job:
             table = as_csv(with_estimates(response.x, response.intervals))
             predictions.write_text(table, encoding="utf-8")
             judged = verdict(fit)
-            report.write_text(render(response, judged, self.seed, index), encoding="utf-8")
+            answer = () if index else self.answer(self.saved)
+            report.write_text(render(response, judged, self.seed, index, answer), encoding="utf-8")
         self.verdicts[output] = fit, judged
         _tell(f"{output}: {judged.headline}.", model, predictions, report)
         if refusal:
@@ -182,7 +196,7 @@ class Job:
             name: Reported(fit, judged, f"{folders[name].name}/{REPORT}")
             for name, (fit, judged) in self.verdicts.items()
         }
-        page = render_index(runs, list(folders), reported, self.failures)
+        page = render_index(runs, list(folders), reported, self.failures, self.answer(self.saved))
         (out / REPORT).write_text(page, encoding="utf-8")
         _tell("All outputs:", out / MODEL, out / REPORT)
 

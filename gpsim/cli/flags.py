@@ -11,6 +11,8 @@ from gpsim.errors import DataError
 type Names = list[str] | None
 Output = Annotated[str | None, Parameter(name=("--output", "-y"), metavar="NAME")]
 Outputs = Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")]
+Bounds = Annotated[list[str], Parameter(metavar="NAME=LOW:HIGH")]
+Arguments = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*", group="Where the file leaves it open")
@@ -137,15 +139,14 @@ class Observed:
     written: Format = Format()
 
 
-@Parameter(name="*", group="What is best, and what is allowed")
 @dataclass(frozen=True, kw_only=True)
-class Question:
+class _Objective:
     """An objective, with limits on the outputs and the inputs.
 
     Parameters
     ----------
     minimize
-        The output whose mean is to be least, or a cost of the inputs such as "3*a + 5*b".
+        The output whose mean is to be least, or a cost of the inputs such as `"3*a + 5*b"`.
     maximize
         Likewise, for the greatest.
     subject_to
@@ -154,11 +155,6 @@ class Question:
         The least probability with which the answer is to keep those bounds.
     where
         A rule on the inputs, such as "a + b <= 10". Repeat it for several.
-    bounds
-        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
-        NAME=VALUE for each value it may take. By default, as in the runs.
-    keep_relations
-        Keep each linear relation that all the runs keep, such as shares that sum to 1.
     """
 
     minimize: Annotated[str | None, Parameter(metavar="OBJECTIVE")] = None
@@ -166,5 +162,62 @@ class Question:
     subject_to: Annotated[Names, Parameter(metavar="BOUND")] = None
     confidence: float = 0.9
     where: Annotated[Names, Parameter(metavar="RULE")] = None
+
+
+@Parameter(name="*", group="What is best, and what is allowed")
+@dataclass(frozen=True, kw_only=True)
+class Question(_Objective):
+    """The same for a saved model, whose runs give the bounds that are left out.
+
+    Parameters
+    ----------
+    bounds
+        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
+        NAME=VALUE for each value it may take. By default, as in the runs.
+    keep_relations
+        Keep each linear relation that all the runs keep, such as shares that sum to 1.
+    """
+
     bounds: Annotated[Names, Parameter(metavar="NAME=LOW:HIGH")] = None
     keep_relations: Annotated[bool, Parameter(negative="--no-keep-relations")] = True
+
+
+@Parameter(name="*", group="How the program is run")
+@dataclass(frozen=True, kw_only=True)
+class Launch:
+    """How to make a program's runs.
+
+    Parameters
+    ----------
+    jobs
+        How many runs to make at once.
+    timeout
+        The time after which a run and its children are ended, and it counts as failed.
+    result
+        The file in which the program writes its result. Each run then has a folder of its own.
+    """
+
+    jobs: int = 1
+    timeout: Annotated[float | None, Parameter(metavar="SECONDS")] = None
+    result: Annotated[str | None, Parameter(metavar="FILE")] = None
+
+
+@Parameter(name="*", group="What the runs are for")
+@dataclass(frozen=True, kw_only=True)
+class Aim(_Objective):
+    """The goal of a whole experiment.
+
+    Parameters
+    ----------
+    goal
+        An accurate response everywhere, its lowest or highest point, or where it crosses a level.
+        It is `accuracy`, unless --minimize, --maximize or --level is given.
+    output
+        The output that the goal is for, if there are several.
+    level
+        The level, for the goal `contour`.
+    """
+
+    goal: Literal["accuracy", "minimize", "maximize", "contour"] | None = None
+    output: Output = None
+    level: float | None = None

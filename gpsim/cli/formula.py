@@ -63,6 +63,17 @@ def formula(flag: str, text: str, known: Sequence[Input]) -> Callable[[dict[str,
     return function
 
 
+def rule(texts: Sequence[str], known: Sequence[Input]) -> Callable[[dict[str, Any]], Any] | None:
+    """All those of --where, as one."""
+    rules = [formula("--where", text, known) for text in texts]
+
+    def where(setting: dict[str, Any]) -> Any:
+        answers = [each(setting) for each in rules]
+        return next((answer for answer in answers if answer is not True), True)
+
+    return where if rules else None
+
+
 def constraints(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
     """From texts such as "served>=0.8". Of several bounds on one side, the tightest counts."""
     bounds: dict[str, tuple[float, float]] = {}

@@ -1,22 +1,20 @@
 """Settings and bounds of the inputs, from flags and files."""
 
 import itertools
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from gpsim.cli.bounds import bound_of, value_of
 from gpsim.cli.flags import Settings
 from gpsim.cli.spreadsheet import unguarded
 from gpsim.errors import DataError, listed, unknown_name
 from gpsim.io.reading import read_table
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
-from gpsim.runs.ranges import Log
 
 
 def settings_of(fit: Fit, given: Settings) -> pd.DataFrame:
@@ -38,7 +36,7 @@ def settings_of(fit: Fit, given: Settings) -> pd.DataFrame:
 def setting_of(fit: Fit, flag: str, given: list[str]) -> dict[str, list[str | float]]:
     """The values that a flag gives each input."""
     return {
-        each.name: [_value(flag, each, text) for text in texts]
+        each.name: [value_of(flag, each, text) for text in texts]
         for each, texts in _assignments(fit, flag, given).items()
     }
 
@@ -46,7 +44,7 @@ def setting_of(fit: Fit, flag: str, given: list[str]) -> dict[str, list[str | fl
 def bounds_of(fit: Fit, given: list[str]) -> dict[str, Any]:
     """The `bounds` of --bounds."""
     assigned = _assignments(fit, "--bounds", given)
-    return {each.name: _bound(each, texts) for each, texts in assigned.items()}
+    return {each.name: bound_of(each, texts) for each, texts in assigned.items()}
 
 
 def assignments(
@@ -70,15 +68,6 @@ def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]
     return {inputs[n]: texts for n, texts in assignments(flag, given, inputs, "input").items()}
 
 
-def _value(flag: str, each: Input, text: str) -> str | float:
-    if each.kind == "categorical":
-        return text
-    number = pd.to_numeric(text, errors="coerce")
-    if not abs(number) < float("inf"):
-        raise DataError(f"{flag} needs a number for {each.name!r}, such as 0.5; got {text!r}.")
-    return np.asarray(number).item()  # A message may show it.
-
-
 def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
     values = setting_of(fit, "--at", at)
     return pd.DataFrame(itertools.product(*values.values()), columns=list(values))
@@ -98,19 +87,3 @@ def read_points(
             texts = {level: str(level) for level in each.levels} | unguarded(each.levels)
             x[each.name] = x[each.name].astype(object).replace(texts)
     return x
-
-
-def _bound(each: Input, texts: list[str]) -> tuple[Any, ...] | range | set[Any]:
-    """A pair, a `Log` or a `range` for a range, and a set for the values allowed."""
-    if each.kind != "categorical" and len(texts) == 1 and ":" in texts[0]:
-        low, high, *scale = texts[0].split(":")
-        if scale not in ([], ["log"], ["int"]):
-            raise DataError(
-                "--bounds takes a range as LOW:HIGH, LOW:HIGH:log or LOW:HIGH:int; "
-                f"got {texts[0]!r}."
-            )
-        ends = tuple(_value("--bounds", each, end) for end in (low, high))
-        if scale == ["int"]:
-            return range(math.ceil(float(ends[0])), math.floor(float(ends[1])) + 1)
-        return Log(*map(float, ends)) if scale else ends
-    return {_value("--bounds", each, text) for text in texts}

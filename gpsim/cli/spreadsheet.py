@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 import xarray as xr
 
+from gpsim.execution.cells import cell_of
 from gpsim.runs.frames import unused_name
 
 # Where a cell can start, in any locale, and the signs that make a spreadsheet compute it.
@@ -39,6 +40,7 @@ def guarded(cell: object) -> str:
 
 
 def unguarded(known: Iterable[object]) -> dict[str, str]:
-    """From how `as_csv` writes these names or levels back to how they were typed."""
+    """From how `as_csv` or a plan writes these names or levels back to how they were typed."""
     texts = list(map(str, known))
-    return {guarded(text): text for text in texts if guarded(text) not in texts}
+    cells = {write(text): text for write in (cell_of, guarded) for text in texts}
+    return {cell: text for cell, text in cells.items() if cell not in texts}

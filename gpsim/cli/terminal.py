@@ -13,7 +13,7 @@ from rich.text import Text
 from gpsim.errors import FitWarning, Message, Option, message_of
 
 # The library's messages name Python arguments. Here, the remedy is a flag.
-_FLAGS = {"inputs": "-x", "output": "-y"}
+_FLAGS = {"inputs": "-x", "output": "-y", "objective": "-y"}
 _PYTHON_ONLY = {"draws", "tune", "target_accept", "max_tries"}
 
 _said: set[str] = set()
@@ -93,6 +93,8 @@ def _flag(option: Option) -> str:
         return " ".join(f"--{direction} {each!r}" for each, direction in sorted(value.items()))
     if name == "select":
         return " ".join(f"--select {f'{each}={cell}'!r}" for each, cell in value.items())
+    if name == "failure_codes":
+        return f"--failure-codes={','.join(f'{code:.15g}' for code in value) or 'none'}"
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
     if value is False:
         return f"--no-{flag[2:]}"

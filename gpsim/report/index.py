@@ -18,7 +18,13 @@ class Reported(NamedTuple):
 
 
 def render_index(
-    runs: Runs, outputs: Sequence[str], reported: Mapping[str, Reported], failed: Mapping[str, str]
+    runs: Runs,
+    outputs: Sequence[str],
+    reported: Mapping[str, Reported],
+    failed: Mapping[str, str],
+    answer: Sequence[str] = (),
 ) -> str:
     """Each of the outputs is either `reported`, or has `failed` for the reason given."""
-    return filled("index.html", runs=runs, outputs=outputs, reported=reported, failed=failed)
+    return filled(
+        "index.html", runs=runs, outputs=outputs, reported=reported, failed=failed, answer=answer
+    )

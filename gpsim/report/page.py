@@ -1,6 +1,6 @@
 """What goes on the page."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -82,8 +82,17 @@ def write_report(
     Path(path).write_text(page, encoding="utf-8")
 
 
-def render(response: Response, judged: Verdict, seed: int, index: str | None = None) -> str:
-    """The page. It links to any `index` of several outputs."""
+def render(
+    response: Response,
+    judged: Verdict,
+    seed: int,
+    index: str | None = None,
+    answer: Sequence[str] = (),
+) -> str:
+    """The page. It links to any `index` of several outputs.
+
+    An `answer` is a heading and its lines, which go first.
+    """
     fit = response.fit
     with page_style():
         several = len(response.slices.varied) > 1
@@ -92,6 +101,7 @@ def render(response: Response, judged: Verdict, seed: int, index: str | None = N
             "page.html",
             {"amount": _formatter(fit), "setting": described},
             index=index,
+            answer=answer,
             fit=fit,
             runs=fit.runs,
             varied=list(response.slices.varied),

@@ -1,0 +1,217 @@
+"""`gpsim loop`: a whole experiment with an outside program, from bounds to the answer."""
+
+import math
+import re
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import closing, redirect_stdout, suppress
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gpsim.analysis.crossings import crossings, overview
+from gpsim.cli import terminal
+from gpsim.cli.bounds import stated_bounds
+from gpsim.cli.decisions import print_optimum
+from gpsim.cli.fitting import Job
+from gpsim.cli.flags import Aim, Launch
+from gpsim.cli.folder import check_free
+from gpsim.cli.formula import constraints, formula, rule
+from gpsim.cli.running import launched, program_of, tell_failures
+from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.design.exploration import Exploration, explore
+from gpsim.design.optimization import maximize, minimize
+from gpsim.design.optimum import Optimum
+from gpsim.design.region import Region
+from gpsim.design.sequential import within
+from gpsim.errors import DataError, ExtrapolationWarning, check_count, check_prob, withheld
+from gpsim.execution.entry import Entry
+from gpsim.execution.program import Program, checked_command
+from gpsim.execution.runs_file import DivergedError, RunsFile, plan_name, seed_of
+from gpsim.models.fit import Fit
+from gpsim.plots.slices import described
+
+type Found = Optimum | Exploration
+
+_SEARCHES = {"minimize": minimize, "maximize": maximize}
+
+
+@dataclass(frozen=True)
+class Loop:
+    """The flags that decide which runs are made. With the same again, a loop retraces its steps."""
+
+    bounds: list[str]
+    budget: int
+    aim: Aim
+    batch: int | None
+    noisy: bool | None
+    failure_codes: str | None
+    seed: int
+
+    def run(self, arguments: list[str], launch: Launch, out: Path, path: Path, prob: float) -> int:
+        """Gives the exit status."""
+        program, bounds = program_of(arguments, launch, self.seed), stated_bounds(self.bounds)
+        region, goal = Region.stated(bounds), self._goal()
+        options = self._options(goal, region)
+        check_prob(prob)
+        check_free(out, [path] * path.exists())
+        options |= {"simulator": program, "bounds": bounds, "budget": self.budget}
+        search = partial(_SEARCHES[goal], prob=prob) if goal in _SEARCHES else explore
+        found = self._made(partial(search, **options), program, region, launch, path)
+        fitted = dict(found.fits or {}) if isinstance(found, Optimum) else {}
+        answer = partial(_heading, found, self.aim.level, prob)
+        job = Job([path], {}, "bayesian", "auto", [], {}, prob, self.seed, fitted, answer)
+        with redirect_stdout(sys.stderr):  # Standard output is for the answer.
+            written = job.write(found.runs, found.runs.outputs, out)
+        if isinstance(found, Optimum):
+            print_optimum(found)
+            return int(not written) if found.feasible else 3
+        if found.output in job.saved:
+            _print_response(job.saved[found.output], found.region, self.aim.level, prob)
+        return int(not written)
+
+    def _made(
+        self,
+        search: Callable[..., Found],
+        program: Program,
+        region: Region,
+        launch: Launch,
+        path: Path,
+    ) -> Found:
+        """Where it cannot retrace its steps, as on another processor, it goes on as a new plan."""
+        inputs = [each.name for each in region.inputs]
+        command, attempt = checked_command(program, inputs), 0
+        while True:
+            with closing(_AnnouncingFile(path, command, inputs)) as file:
+                file.check_kinds(region.records(region.survey[:1])[0])
+                while file.runs_of(plan_name(asdict(self), attempt + 1)):
+                    attempt += 1
+                file.plan, attempt = plan_name(asdict(self), attempt), attempt + 1
+                self._tell_start(file, region, path)
+                with suppress(DivergedError):
+                    with launched(launch, file, path) as executor:
+                        found = search(rng=seed_of(file.plan), executor=executor, journal=file)
+                    tell_failures(file)
+                    return found
+
+    def _goal(self) -> str:
+        aim = self.aim
+        flags = {"minimize": "--minimize", "maximize": "--maximize", "contour": "--level"}
+        given = {"minimize": aim.minimize, "maximize": aim.maximize, "contour": aim.level}
+        asked = {goal: flags[goal] for goal, value in given.items() if value is not None}
+        if aim.goal:
+            asked.setdefault(aim.goal, f"--goal {aim.goal}")
+        if len(asked) > 1:
+            raise DataError(f"{' and '.join(asked.values())} are different goals. Give one.")
+        goal = next(iter(asked), "accuracy")
+        if goal == "contour" and (aim.level is None or not math.isfinite(aim.level)):
+            raise DataError("The goal contour needs a number for --level, which is to be crossed.")
+        if aim.subject_to and goal not in _SEARCHES:
+            raise DataError(
+                "--subject-to asks for an optimum, so it needs --minimize or --maximize. To limit "
+                "the inputs, give --where."
+            )
+        if aim.output and (aim.minimize or aim.maximize):
+            raise DataError("--minimize and --maximize name the objective, so leave out -y.")
+        return goal
+
+    def _options(self, goal: str, region: Region) -> dict[str, Any]:
+        """As `minimize` or `explore` takes them."""
+        aim, codes = self.aim, _codes(self.failure_codes)
+        check_count("--budget", self.budget)
+        if self.batch is not None:
+            check_count("--batch", self.batch)
+        options: dict[str, Any] = {"noisy": self.noisy, "batch": self.batch}
+        options["where"] = rule(aim.where or [], region.inputs)
+        if goal not in _SEARCHES:
+            return options | {
+                "output": aim.output,
+                "level": aim.level,
+                "failure_codes": codes or [],
+            }
+        text = aim.minimize or aim.maximize
+        return options | {
+            "objective": _objective(f"--{goal}", text, region) if text else aim.output,
+            "subject_to": constraints(aim.subject_to or []),
+            "confidence": aim.confidence,
+            "failure_codes": "auto" if codes is None else codes,
+        }
+
+    def _tell_start(self, file: RunsFile, region: Region, path: Path) -> None:
+        if earlier := file.earlier:
+            used = len(within(region, earlier))
+            terminal.note(
+                f"{path} has {len(earlier):,} earlier runs. The {used:,} within the "
+                "bounds are used, and count towards the budget."
+                + " Raise it to make more."
+                * (used >= self.budget)
+            )
+        if own := file.settled:
+            terminal.say(f"Going on from the {len(own):,} runs of this loop in {path}.")
+
+
+class _AnnouncingFile(RunsFile):
+    """One that says when a batch begins, since a bar shows only on a terminal."""
+
+    def recall(self, plan: Sequence[Entry], codes: Collection[float]) -> list[Entry | None]:
+        found = super().recall(plan, codes)
+        if count := found.count(None):
+            first = len(self.entries) + 1
+            terminal.say(
+                f"Runs {first:,} to {first + count - 1:,} ..."
+                if count > 1
+                else f"Run {first:,} ..."
+            )
+        return found
+
+
+def _objective(flag: str, text: str, region: Region) -> Any:
+    """A cost, if the text speaks of an input. The outputs' names are not known yet."""
+    names = [each.name for each in region.inputs]
+    words = re.findall(r"`[^`]*`|\w+", text)
+    if text in names or any(word.strip("`") in names for word in words):
+        return formula(flag, text, region.inputs)
+    return text.strip("`")
+
+
+def _codes(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [] if text == "none" else list(map(float, text.split(",")))
+    except ValueError:
+        raise DataError(
+            f"--failure-codes takes numbers, as in 9999,-1, or none; got {text!r}."
+        ) from None
+
+
+def _heading(found: Found, level: float | None, prob: float, fits: Mapping[str, Fit]) -> list[str]:
+    """The answer in words, for the report."""
+    if isinstance(found, Optimum):
+        title, estimate, *rest = (line.strip() for line in repr(found).splitlines())
+        return [title, f"objective: {estimate}", *rest]
+    if level is None or found.output not in fits:
+        return []
+    table, lines = crossings(fits[found.output], found.region, level, prob), []
+    *inputs, _, last = table
+    name = last.rpartition("_upper")[0]
+    for *setting, lower, upper in table.itertuples(index=False):
+        at = described(dict(zip(inputs, setting, strict=True)))
+        lines.append(f"{at} ({100 * prob:g}% band: {name} from {lower:.4g} to {upper:.4g})")
+    return [
+        f"Where the mean of {found.output} crosses {level:g}",
+        *(lines or ["No such setting was found."]),
+    ]
+
+
+def _print_response(fit: Fit, region: Region, level: float | None, prob: float) -> None:
+    """Where it crosses the level or, failing that, its values at a few settings."""
+    output = fit.runs.output
+    if level is not None and len(table := crossings(fit, region, level, prob)):
+        terminal.say(f"The mean of {output!r} crosses {level:g} at:")
+    else:
+        x = overview(region)
+        with withheld(ExtrapolationWarning):  # The sites may stop a little short of the bounds.
+            table = with_estimates(x, fit.predict(x, prob=prob))
+        missed = "" if level is None else f"No crossing of {level:g} was found. "
+        terminal.say(f"{missed}The mean of {output!r} at a few settings:")
+    sys.stdout.write(as_csv(table))

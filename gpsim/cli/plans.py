@@ -1,0 +1,99 @@
+"""Plans as files: `gpsim design` and `gpsim suggest` write them, and `gpsim run` reads them."""
+
+import csv
+import io
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gpsim.cli.bounds import note_respelling, stated_bounds
+from gpsim.cli.formula import rule
+from gpsim.design.region import Region
+from gpsim.errors import DataError, listed
+from gpsim.execution.cells import csv_of, is_number, label_in, value_in
+from gpsim.io import sources
+from gpsim.io.opening import Opener
+from gpsim.runs.columns import require_finite, rows
+
+
+def design(given: list[str], where: list[str], **options: Any) -> None:
+    from gpsim.design.first import first_design
+
+    bounds = stated_bounds(given)
+    print_plan(first_design(bounds, where=rule(where, Region.stated(bounds).inputs), **options))
+
+
+def print_plan(plan: pd.DataFrame) -> None:
+    sys.stdout.write(csv_of([list(plan), *plan.itertuples(index=False)]))
+
+
+def plan_cells(path: Path) -> pd.DataFrame:
+    """The plan as text, by line. With commas it is read to the letter, and else as runs are."""
+    content = sources.content_of(path)
+    if not content.startswith((b"PK\x03\x04", b"PAR1")):
+        text = sources.decoded(content, None, [])
+        names = text.lstrip().partition("\n")[0]
+        if "," in names or not set(names) & set(";\t"):
+            return _to_the_letter(text)
+    table = Opener().open(path)
+    cells = table.cells.copy()
+    for name in table.names:
+        if table.text(name).str.fullmatch("[-+0-9.,eE]+").all() and "," in "".join(cells[name]):
+            cells[name] = table.numbers(name).map(repr)
+    return cells
+
+
+def typed(cells: pd.DataFrame, labelled: Collection[str]) -> pd.DataFrame:
+    """The plan with numbers and labels. Earlier runs may show inputs to be `labelled`."""
+    names = [label_in(name).strip() for name in cells]
+    if not all(names) or len(set(names)) < len(names):
+        raise DataError(f"Each column needs a name of its own; got {listed(names)}.")
+    cells = cells.set_axis(names, axis=1)
+    return pd.DataFrame({name: _column(name, cells[name], name in labelled) for name in names})
+
+
+def _to_the_letter(text: str) -> pd.DataFrame:
+    reader, lines = csv.reader(io.StringIO(text, newline=""), strict=True), {}
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                lines[reader.line_num] = cells
+    except csv.Error as error:
+        raise DataError(f"Row {reader.line_num} cannot be read ({error}).") from None
+    if len(lines) < 2:
+        raise DataError("It needs a row of names, and under that a row for each setting.")
+    header = lines.pop(min(lines))
+    if all(is_number(name.strip()) for name in header):
+        raise DataError("The first row must name the inputs.")
+    for line, cells in lines.items():
+        if len(cells) != len(header):
+            raise DataError(f"Row {line} has {len(cells)} cells, under {len(header)} names.")
+    return pd.DataFrame(list(lines.values()), list(lines), header, str)
+
+
+def _column(name: str, cells: pd.Series, labelled: bool) -> pd.Series:
+    bare = cells.str.strip()
+    if (empty := bare == "").any():
+        raise DataError(f"Column {name!r} is empty in {rows(cells.index[empty])}.")
+    numeric = bare.map(is_number)
+    if numeric.all() and not labelled:
+        note_respelling(name, bare.tolist())
+        values = pd.Series(list(map(value_in, bare)), cells.index)
+        require_finite(name, values.to_numpy(float), cells.index)
+        if values.dtype.kind == "i" and (long := values.abs() > 2**53).any():
+            raise DataError(
+                f"Column {name!r} has too many digits for a number, in {rows(cells.index[long])}. "
+                "To make them labels, put an apostrophe in front of each."
+            )
+        return values
+    # Digits such as 007 show that the column holds codes. Other text among numbers is a slip.
+    if numeric.mean() >= 0.5 and not (labelled or bare[~numeric].str.fullmatch("'?[0-9.]+").all()):
+        raise DataError(
+            f"Column {name!r} has {listed(cells[~numeric].unique(), 3)} among its numbers, in "
+            f"{rows(cells.index[~numeric])}. Correct that or, if they are all labels, put an "
+            "apostrophe in front of each number."
+        )
+    return cells.map(label_in).astype("category")

@@ -1,0 +1,151 @@
+"""`gpsim run`: a plan's runs, made by an outside program."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gpsim.cli import terminal
+from gpsim.cli.flags import Launch
+from gpsim.cli.plans import plan_cells, typed
+from gpsim.errors import DataError, FitWarning, Message, check_count, message_of, withheld
+from gpsim.execution.entry import site_key
+from gpsim.execution.experiment import MOST_RUNS
+from gpsim.execution.failures import Failures
+from gpsim.execution.placeholders import SEED, names_in
+from gpsim.execution.program import Program, checked_command
+from gpsim.execution.runs_file import RunsFile, plan_name, seed_of
+from gpsim.execution.simulation import simulate
+from gpsim.runs.frames import unused_name
+from gpsim.simulators.plans import planned
+
+
+class NamingProgram(Program):
+    """One that calls a bare number y, as the file's column does."""
+
+    def __call__(self, inputs: Mapping[str, Any], rng: Any) -> dict[str, Any]:
+        found = super().__call__(inputs, rng)
+        return found if isinstance(found, dict) else {unused_name("y", inputs): found}
+
+
+def run(
+    path: Path,
+    arguments: list[str],
+    out: Path,
+    launch: Launch,
+    paired: bool,
+    retry: bool,
+    seed: int,
+) -> None:
+    program = program_of(arguments, launch, seed)
+    with _in_plan(path):
+        cells = plan_cells(path)
+        inputs = list(_settings(cells, [])[0])
+    with closing(RunsFile(out, checked_command(program, inputs), inputs, retry)) as file:
+        with _in_plan(path):
+            design, counts = _settings(cells, file.labelled)
+        file.check_kinds(design.iloc[0].to_dict())
+        sites = sorted(zip(map(site_key, design.to_dict("records")), counts.tolist(), strict=True))
+        file.plan = plan_name(sites, paired, seed)
+        if file.runs_of(plan_name(sites, not paired, seed)) and not file.runs_of(file.plan):
+            raise DataError(
+                f"This plan was begun {'without' if paired else 'with'} --common-random-numbers. "
+                "Go on in the same way or, to make its runs afresh, give another --seed."
+            )
+        total, had = int(counts.sum()), len(file.settled)
+        if had < total:
+            missing = f"the missing {total - had:,} of " * bool(had)
+            terminal.say(f"Making {missing}the plan's {total:,} runs ...")
+            with launched(launch, file, out) as executor:
+                simulate(
+                    program,
+                    design,
+                    replications=counts,
+                    rng=seed_of(file.plan),
+                    executor=executor,
+                    journal=file,
+                    common_random_numbers=paired,
+                )
+        else:
+            terminal.say(
+                "This plan's runs have all been made. To add as many again, change --seed."
+            )
+        tell_failures(file, " To make them again, add --retry.")
+        terminal.say(f"{out} has {_tally(file)}.")
+
+
+def program_of(arguments: Sequence[str], launch: Launch, seed: int) -> Program:
+    check_count("--jobs", launch.jobs)
+    check_count("--seed", seed, 0)
+    if not arguments:
+        raise DataError("Give the program after --, as in: -- ./simulate {load} {seed}")
+    program = NamingProgram(arguments, timeout=launch.timeout, result=launch.result)
+    if SEED not in names_in(arguments):
+        terminal.note("The command has no {seed}, so gpsim cannot make a random run repeatable.")
+    return program
+
+
+@contextmanager
+def launched(launch: Launch, file: RunsFile, shown: Path) -> Iterator[Executor | None]:
+    """A block that makes runs. Their failures are left for `tell_failures`."""
+    pool = ThreadPoolExecutor(launch.jobs) if launch.jobs > 1 else nullcontext()
+    with withheld(FitWarning) as held:
+        try:
+            with _terminable(), pool as executor:
+                yield executor
+        except (KeyboardInterrupt, SystemExit):
+            terminal.say(f"Stopped. {shown} has {_tally(file)}, and the same command goes on.")
+            raise
+    for warning in held:
+        if not hasattr(warning, "failures"):
+            terminal.warning(message_of(warning))
+
+
+def tell_failures(file: RunsFile, remedy: str = "") -> None:
+    made = file.runs_of(file.plan)
+    if failed := [run for run in made if not run.output]:
+        terminal.warning(
+            f"{len(failed):,} of {len(made):,} runs failed:\n{Failures(failed).causes()}\n"
+            f"A fit leaves them out, which biases it if failing depends on the output.{remedy}"
+        )
+
+
+def _tally(file: RunsFile) -> str:
+    total, failed = len(file.entries), len(file.entries) - len(file.finished)
+    return f"{total:,} run{'s' * (total != 1)}" + f", of which {failed:,} failed" * bool(failed)
+
+
+def _settings(cells: pd.DataFrame, labelled: Sequence[str]) -> tuple[pd.DataFrame, Any]:
+    """The settings, and the runs at each: one, unless the plan says."""
+    plan = typed(cells, labelled)
+    design, counts = planned(plan, None if "replications" in plan else 1, most=MOST_RUNS)
+    if design.empty:
+        raise DataError("It has no column for an input.")
+    return design, counts
+
+
+@contextmanager
+def _in_plan(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(Message(f"The plan {path} cannot be used. ", message_of(error))) from None
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """Let SIGTERM end the runs in good order, as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
