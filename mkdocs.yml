@@ -38,6 +38,7 @@ nav:
   - Running experiments:
       - design.md
       - running.md
+      - programs.md
       - outputs.md
       - simpy-example.md
   - Deciding:

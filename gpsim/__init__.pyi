@@ -9,6 +9,7 @@ from .analysis.verdict import Verdict as Verdict
 from .analysis.verdict import verdict as verdict
 from .design.allocation import allocate as allocate
 from .design.answer import best as best
+from .design.first import first_design as first_design
 from .design.improvement import expected_improvement as expected_improvement
 from .design.optimization import maximize as maximize
 from .design.optimization import minimize as minimize
@@ -19,6 +20,7 @@ from .errors import ExtrapolationWarning as ExtrapolationWarning
 from .errors import FitWarning as FitWarning
 from .errors import ShapeError as ShapeError
 from .errors import ShapeWarning as ShapeWarning
+from .execution.program import Program as Program
 from .execution.simulation import simulate as simulate
 from .io.loading import load as load
 from .io.reading import read_runs as read_runs
