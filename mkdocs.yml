@@ -46,6 +46,8 @@ nav:
       - comparing.md
       - optimising.md
       - sensitivity.md
+      - inference.md
+      - propagation.md
   - Evidence:
       - model.md
       - calibration.md

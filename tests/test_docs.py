@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-SLOW = {"docs/pymc.md"}
+SLOW = {"docs/inference.md", "docs/pymc.md"}
 EXAMPLES = {
     str(page.relative_to(ROOT)): code
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
