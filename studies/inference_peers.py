@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from studies._harness import Study, main
 from studies._problems.inverse import PROBLEMS, Inverse
 
 NAMES = ("one input, skewed", "ridge", "two modes", "counts")
-REPEATS, MULTIPLES = 20, (1, 2, 4, 8, 16, 32)
+REPEATS, MULTIPLES = 16, (1, 2, 4, 8, 16, 32)
 KEPT, POPULATIONS = (5, 10, 20, 50, 100, 200), (15, 50, 150)
 OURS = "gpsim"
 
@@ -113,8 +114,8 @@ def sequential(
     import pyabc
 
     def model(setting: dict[str, float]) -> dict[str, float]:
-        result = problem.simulate(pd.DataFrame([dict(setting)]), rng)
-        return {name: float(summary(result[name].item())) for name in result}
+        laws = problem.laws(SimpleNamespace(**setting)).items()
+        return {name: float(summary(law.draw(random_state=rng))) for name, law in laws}
 
     logging.getLogger("ABC").setLevel(logging.ERROR)
     np.random.seed(rng.integers(2**32))  # noqa: NPY002 (pyABC uses NumPy's global generator.)
@@ -123,7 +124,7 @@ def sequential(
     abc = pyabc.ABCSMC(model, prior, pyabc.AdaptivePNormDistance(), size, sampler=sampler)
     with tempfile.TemporaryDirectory() as folder:
         target = {name: float(summary(observed[name].item())) for name in observed}
-        abc.new(f"sqlite:///{folder}/abc.db", target, stores_sum_stats=False)
+        abc.new(f"sqlite:///{folder}/abc.db", target)
         history = abc.run(max_total_nr_simulations=budget, min_acceptance_rate=size / budget)
         used = history.get_all_populations()["samples"].cumsum().to_numpy()[1:]
         found = (history.get_distribution(t=t) for t in range(history.max_t + 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +12,20 @@ from scipy.special import expit
 
 import gpsim
 
-type Law = Callable[[pd.DataFrame], dict[str, Any]]
-"""Each output's SciPy distribution at the settings. The outputs are independent."""
+
+class Law:
+    """A SciPy distribution with its parameters. Freezing one would take longer than a run."""
+
+    def __init__(self, family: Any, *parameters: Any, **named: Any) -> None:
+        density = family.logpmf if isinstance(family, stats.rv_discrete) else family.logpdf
+        self.draw = partial(family.rvs, *parameters, **named)
+        self.mean = partial(family.mean, *parameters, **named)
+        self.log_likelihood = lambda value: density(value, *parameters, **named)
 
 
 @dataclass(frozen=True)
 class Inverse:
-    """A simulator, given by its `law` or else by `draw`; a design; and how it is observed.
+    """A simulator (the `laws` of independent outputs, or `draw`), its design, and what is seen.
 
     `unknown` inputs are a pair, a `Log`, a range or labels. `known` ones have a value a row.
     """
@@ -25,7 +33,7 @@ class Inverse:
     unknown: dict[str, Any]
     sites: int
     replications: int
-    law: Law | None = None
+    laws: Callable[[Any], dict[str, Law]] = lambda x: {}
     draw: Callable[[pd.DataFrame, np.random.Generator], dict[str, Any]] | None = None
     known: dict[str, Any] = field(default_factory=dict)
     of: Literal["run", "mean"] = "run"
@@ -46,7 +54,7 @@ class Inverse:
     def simulate(self, settings: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         if self.draw:
             return pd.DataFrame(self.draw(settings, rng), settings.index)
-        runs = {n: law.rvs(len(settings), rng) for n, law in self._laws(settings).items()}
+        runs = {n: law.draw(random_state=rng) for n, law in self.laws(settings).items()}
         return pd.DataFrame(runs, settings.index)
 
     def fit(self, settings: pd.DataFrame, results: pd.DataFrame) -> gpsim.Fits:
@@ -61,7 +69,7 @@ class Inverse:
         if self.of == "run":
             exact = self.simulate(rows, rng)
         else:
-            exact = pd.DataFrame({name: law.mean() for name, law in self._laws(rows).items()})
+            exact = pd.DataFrame({name: law.mean() for name, law in self.laws(rows).items()})
         return exact + self.sd * rng.standard_normal(exact.shape)
 
     def infer(self, fits: gpsim.Fits, observed: pd.DataFrame, **options: Any) -> Any:
@@ -72,20 +80,10 @@ class Inverse:
     def reference(self, observed: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         """Draws of the posterior that endless runs would give, for one run observed exactly."""
         settings = self.prior(200_000, rng)
-        log_likelihood = sum(
-            (law.logpmf if _is_discrete(law) else law.logpdf)(observed[name].item())
-            for name, law in self._laws(settings).items()
-        )
+        laws = self.laws(settings).items()
+        log_likelihood = sum(law.log_likelihood(observed[name].item()) for name, law in laws)
         weights = np.exp(log_likelihood - np.max(log_likelihood))
         return settings.iloc[rng.choice(len(settings), 1000, p=weights / weights.sum())]
-
-    def _laws(self, settings: pd.DataFrame) -> dict[str, Any]:
-        assert self.law
-        return self.law(settings)
-
-
-def _is_discrete(law: Any) -> bool:
-    return isinstance(law.dist, stats.rv_discrete)
 
 
 def _at(bounds: Any, shares: np.ndarray) -> np.ndarray:
@@ -126,8 +124,8 @@ def _queue(x: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
 def _staffed(x: pd.DataFrame) -> dict[str, Any]:
     pace = x.rule.map({"fifo": 1.0, "edd": 0.7, "spt": 0.45})
     return {
-        "delay": stats.gamma(30, scale=pace * (1 + 4 * x.load) / x.servers),
-        "busy": stats.norm(x.load * 10 / (x.servers + 2), 0.1),
+        "delay": Law(stats.gamma, 30, scale=pace * (1 + 4 * x.load) / x.servers),
+        "busy": Law(stats.norm, x.load * 10 / (x.servers + 2), 0.1),
     }
 
 
@@ -136,19 +134,21 @@ _SQUARE = {"a": _UNIT, "b": _UNIT}
 
 PROBLEMS = {
     "one input, skewed": Inverse(
-        {"x": _UNIT}, 12, 5, lambda x: {"y": stats.lognorm(0.4, scale=np.exp(4 * x.x))}
+        {"x": _UNIT}, 12, 5, lambda x: {"y": Law(stats.lognorm, 0.4, scale=np.exp(4 * x.x))}
     ),
-    "ridge": Inverse(_SQUARE, 25, 4, lambda x: {"y": stats.norm((x.a + 0.3) * (x.b + 0.3), 0.05)}),
+    "ridge": Inverse(
+        _SQUARE, 25, 4, lambda x: {"y": Law(stats.norm, (x.a + 0.3) * (x.b + 0.3), 0.05)}
+    ),
     "two modes": Inverse(
-        {"x": _UNIT}, 12, 5, lambda x: {"y": stats.norm(np.sin(np.pi * x.x**1.3), 0.06)}
+        {"x": _UNIT}, 12, 5, lambda x: {"y": Law(stats.norm, np.sin(np.pi * x.x**1.3), 0.06)}
     ),
     "counts": Inverse(
         _SQUARE,
         25,
         4,
         lambda x: {
-            "rare": stats.poisson(0.3 * np.exp(4 * x.a)),
-            "common": stats.nbinom(20, 20 / (20 + 5 + 60 * x.b**2 + 10 * x.a)),
+            "rare": Law(stats.poisson, 0.3 * np.exp(4 * x.a)),
+            "common": Law(stats.nbinom, 20, 20 / (20 + 5 + 60 * x.b**2 + 10 * x.a)),
         },
     ),
     "correlated outputs": Inverse(_SQUARE, 25, 4, draw=_twins),
@@ -156,7 +156,7 @@ PROBLEMS = {
         _SQUARE,
         30,
         2,
-        lambda x: {"y": stats.norm((1 + x.a) * np.exp(-(0.5 + 3 * x.b) * x.t), 0.08)},
+        lambda x: {"y": Law(stats.norm, (1 + x.a) * np.exp(-(0.5 + 3 * x.b) * x.t), 0.08)},
         known={"t": np.linspace(0, 1, 12)},
         of="mean",
         sd=0.01,
@@ -165,7 +165,7 @@ PROBLEMS = {
         {"x": _UNIT},
         30,
         8,
-        lambda x: {"y": stats.bernoulli(expit(8 * (x.dose - 0.15 - 0.7 * x.x)))},
+        lambda x: {"y": Law(stats.bernoulli, expit(8 * (x.dose - 0.15 - 0.7 * x.x)))},
         known={"dose": np.linspace(0, 1, 15)},
     ),
     "epidemic": Inverse(
@@ -185,7 +185,7 @@ PROBLEMS = {
         {"rate": gpsim.Log(1e-3, 10)},
         15,
         8,
-        lambda x: {"y": stats.expon(scale=1 / (x.rate + 0.002))},
+        lambda x: {"y": Law(stats.expon, scale=1 / (x.rate + 0.002))},
         sd=0.01,
         held_out=True,
     ),
