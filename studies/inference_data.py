@@ -11,6 +11,7 @@ and TJ McKinley, whose targets are used too.
 
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,9 +36,9 @@ def run(study: Study, data: Path | None) -> None:
     result = gpsim.infer_inputs(fits, TARGETS, sd=TARGETS / 10, of="mean", rng=study.seed)
     print(f"The epidemic's posterior took {time.perf_counter() - started:.0f} s.")
     study.table("inference-sir", against_test_sites(result, sir_test))
-    figure = gpsim.plots.inference(result)
-    study.figure("inference-sir", figure)
-    study.table("inference-sir-backwards", test_sites_backwards(study, fits, sir_test))
+    study.figure("inference-sir", gpsim.plots.inference(result))
+    with warnings.catch_warnings(action="ignore", category=gpsim.FitWarning):  # Of the edges.
+        study.table("inference-sir-backwards", sites_backwards(study, fits, sir_test))
 
 
 def ocean(study: Study, train: pd.DataFrame, field: pd.DataFrame) -> pd.DataFrame:
@@ -58,12 +59,12 @@ def against_test_sites(result: xr.DataTree, test: pd.DataFrame) -> pd.DataFrame:
     table = (
         (abs(sites.mean() - TARGETS) / error).max(axis=1).reset_index(name="Worst output, in sd")
     )
-    offsets, precision = table[RATES] - draws.mean(), np.linalg.inv(draws.cov())
+    offsets, precision = (table[RATES] - draws.mean()).to_numpy(), np.linalg.inv(draws.cov())
     table.insert(3, "From the posterior, in sd", np.sqrt(np.vecdot(offsets @ precision, offsets)))
     return table.sort_values("From the posterior, in sd").head(5)
 
 
-def test_sites_backwards(study: Study, fits: gpsim.Fits, test: pd.DataFrame) -> pd.DataFrame:
+def sites_backwards(study: Study, fits: gpsim.Fits, test: pd.DataFrame) -> pd.DataFrame:
     """Each test site's results as the observation: do the intervals hold that site's rates?"""
     held: dict[str, list[pd.Series]] = {"Its means, with sd 10%": [], "Its first run": []}
     for truth, runs in list(test.groupby(RATES))[: 1 if study.quick else None]:
@@ -74,7 +75,7 @@ def test_sites_backwards(study: Study, fits: gpsim.Fits, test: pd.DataFrame) -> 
             gpsim.infer_inputs(fits, results.iloc[0], draws=300, rng=study.seed),
         )
         for rows, result in zip(held.values(), found, strict=True):
-            rows.append((_draws(result) < truth).mean().between(0.05, 0.95))
+            rows.append((_draws(result) < np.array(truth)).mean().between(0.05, 0.95))
     table = pd.DataFrame({label: pd.DataFrame(rows).sum() for label, rows in held.items()}).T
     return table.reset_index(names="Observed of a test site")
 

@@ -44,6 +44,7 @@ def test_the_nearest_test_site_comes_first():
     )
     table = inference_data.against_test_sites(result, test)
     assert table["Worst output, in sd"].tolist() == pytest.approx([0, 10])
+    assert table["From the posterior, in sd"].tolist() == pytest.approx([0, 17.3], abs=1)
 
 
 @pytest.mark.slow
