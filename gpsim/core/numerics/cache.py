@@ -1,5 +1,6 @@
 """Numba's cache on disk: kept in step with the source, and done without where none can be kept."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.event import Event, Listener, register
 
 _CORE = Path(__file__).parents[1]
 
@@ -38,3 +40,23 @@ def drop_stale_code(store: Path, *folders: Path) -> None:
         with suppress(OSError):  # Another process was first.
             if index.stat().st_mtime < edited:
                 index.unlink()
+
+
+class Announcer(Listener):
+    """Logs once that the algebra is being compiled. Code that is found on disk raises no event."""
+
+    said = False
+
+    def on_start(self, event: Event) -> None:
+        module = str(event.data["dispatcher"].py_func.__module__)
+        if not self.said and module.startswith(("gpsim.core.", "gpsim.models.")):
+            self.said = True
+            logging.getLogger("gpsim").warning(
+                "gpsim is compiling its numerical code. That takes a while, but only once."
+            )
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
+register("numba:compile", Announcer())

@@ -4,7 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+from numba import njit
+from numba.core.event import install_listener
+
 import gpsim
+from gpsim.core.numerics import cache
 from gpsim.core.numerics.cache import drop_stale_code
 
 
@@ -31,3 +35,20 @@ def test_an_installation_with_nowhere_to_cache_works(tmp_path):
     out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
     expected = [package / "__init__.py", gpsim.simulators.mm1_wait()({"load": 0.5}, 0)]
     assert out.decode().splitlines() == list(map(str, expected))
+
+
+def test_compiling_the_algebra_is_announced_once(caplog, monkeypatch):
+    def said_after_compiling(module):
+        def function():
+            return 1
+
+        function.__module__ = module
+        njit(function)()
+        return caplog.text.count("gpsim is compiling")
+
+    monkeypatch.setattr(cache.Announcer, "said", True)  # Silences the one that is always there.
+    announcer = cache.Announcer()
+    announcer.said = False
+    with install_listener("numba:compile", announcer):
+        modules = "os", cache.__name__, cache.__name__
+        assert list(map(said_after_compiling, modules)) == [0, 1, 1]
