@@ -1,6 +1,9 @@
 """The ways in which a user says how uncertain an input is, each turned into a quantile function."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,14 +12,14 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
-from gpsim.errors import DataError
+from gpsim.errors import DataError, own_filters
 from gpsim.runs.columns import Input
 from gpsim.runs.ranges import Log
 
 type Quantile = Callable[[Array], Array]
 """From uniform numbers to settings of one input. It never falls."""
 
-_PYMC_DRAWS = 100_000
+_PYMC_DRAWS = 20_000
 
 
 def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Quantile:
@@ -29,10 +32,10 @@ def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Qua
                 f"Input {input.name!r} has labels, so it takes a list of them or their weights, as "
                 f"in {dict.fromkeys(input.levels[:2], 0.5)}, and not a distribution of numbers."
             )
-        return _checked(input, inverse) if inverse else _sampled(input, given, rng)
-    if isinstance(given, Mapping):
-        return _weighted(input, list(given), list(given.values()))
-    if isinstance(given, Log | range) or (not input.levels and _is_pair(given)):
+        return _checked(input, inverse or _of_pymc(input, given, rng))
+    if isinstance(given, Mapping | pd.Series) and not is_sample(given):
+        return _weighted(input, list(dict(given)), list(dict(given).values()))
+    if isinstance(given, Log | range) or (not input.levels and is_range(given)):
         if input.levels:
             raise DataError(f"Input {input.name!r} has labels, so it cannot lie in {given!r}.")
         return Axis.stated(input.name, given, Input(input.name, input.kind)).fill
@@ -51,8 +54,17 @@ def strata(count: int, rng: np.random.Generator) -> Array:
     return (rng.permutation(count) + rng.random(count)) / count
 
 
-def _is_pair(given: Any) -> bool:
-    return isinstance(given, tuple | list) and len(given) == 2
+def is_range(given: Any) -> bool:
+    """Two numbers in a tuple or a list are one, as in `bounds`."""
+    pair = isinstance(given, tuple | list) and len(given) == 2
+    return pair and all(isinstance(each, Real) for each in given)
+
+
+def is_sample(given: Any) -> bool:
+    """An array is one. A Series from `value_counts` holds weights instead."""
+    if isinstance(given, pd.Series):
+        return given.name not in ("count", "proportion") or isinstance(given.index, pd.RangeIndex)
+    return isinstance(given, np.ndarray) and given.ndim == 1
 
 
 def _weighted(input: Input, values: list[Any], weights: Any) -> Quantile:
@@ -81,20 +93,22 @@ def _checked(input: Input, inverse: Quantile) -> Quantile:
     return lambda uniform: np.asarray(inverse(uniform.clip(1e-15, 1 - 1e-15)), float)
 
 
-def _sampled(input: Input, variable: Any, rng: np.random.Generator) -> Quantile:
-    """From draws, as only some of PyMC's distributions have a quantile function."""
+def _of_pymc(input: Input, variable: Any, rng: np.random.Generator) -> Quantile:
+    """Its own quantile function or, where PyMC has none, that of many draws."""
     import pymc as pm  # It takes seconds to import.
+    import pytensor.tensor as pt
 
     if getattr(variable, "ndim", None) != 0:
         raise DataError(
             f"The distribution of {input.name!r} must be of one number, like pm.Normal.dist()."
         )
+    mode, shares = "FAST_COMPILE", pt.dvector()  # Compiling would take far longer than running.
+    with suppress(NotImplementedError, UserWarning), own_filters():
+        warnings.simplefilter("error", UserWarning)  # PyMC warns if its parameters are random too.
+        inverse = pm.icdf(variable, shares)
+        return lambda u: inverse.eval({shares: np.ravel(u)}, mode=mode).reshape(np.shape(u))
     try:
-        draws = np.sort(pm.draw(variable, _PYMC_DRAWS, random_seed=rng))
+        draws = pm.draw(variable, _PYMC_DRAWS, random_seed=rng, mode=mode)
     except (NotImplementedError, ValueError) as error:
         raise DataError(f"PyMC cannot draw {input.name!r}: {str(error).splitlines()[0]}") from None
-    if not np.isfinite(draws).all():
-        raise DataError(f"PyMC's draws of {input.name!r} are not finite. Check its parameters.")
-    if draws.dtype.kind != "f":
-        return _weighted(input, *map(list, np.unique(draws, return_counts=True)))
-    return lambda uniform: np.interp(uniform, np.linspace(0, 1, _PYMC_DRAWS), draws)
+    return partial(np.quantile, draws, method="linear" if draws.dtype.kind == "f" else "nearest")

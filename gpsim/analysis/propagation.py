@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from gpsim.analysis.distributions import quantile_function, strata
+from gpsim.analysis.distributions import is_sample, quantile_function, strata
 from gpsim.core.numerics.arrays import chunks
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import (
@@ -19,11 +19,10 @@ from gpsim.errors import (
     check_count,
     listed,
     unknown_name,
-    warn,
 )
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.forecast import Forecaster
-from gpsim.models.inferred import posterior_and_known
+from gpsim.models.inferred import posterior_and_known, repeat_warnings
 from gpsim.models.results import draws_dataset
 from gpsim.runs.frames import as_frame
 from gpsim.runs.space import Space
@@ -48,9 +47,9 @@ def propagate(
         Of one output.
     inputs
         A DataFrame of samples, whose rows are kept together; the result of `infer_inputs`; or a
-        mapping. In that, each input is independent of the others, and is a value, a SciPy or PyMC
-        distribution, a pair (low, high), a `Log`, a sample, or weights such as
-        ``{"fifo": 3, "edd": 1}``.
+        mapping. In that, each input is a value, a SciPy or PyMC distribution, a pair (low, high),
+        a `Log`, weights such as ``{"fifo": 3, "edd": 1}``, or an array of samples. They are
+        independent, but for arrays that all have the same length, which make a table.
     draws
         How many.
     at
@@ -111,7 +110,7 @@ def _table(
     """A setting for each draw."""
     if not isinstance(at, Mapping | None):
         raise DataError(f"at must map names of inputs to values or distributions; got {at!r}.")
-    given, samples = dict(at or {}), pd.DataFrame(index=[0])
+    given, columns, samples = dict(at or {}), dict[str, Any](), pd.DataFrame(index=[0])
     if isinstance(inputs, xr.DataTree):
         samples, known = posterior_and_known(inputs)
         varied = [name for name in known if known[name].nunique() > 1]
@@ -119,19 +118,21 @@ def _table(
             cause = f"The observations have several values of {listed(missing)}. Choose with "
             raise DataError(Message(cause, Option("at"), "."))
         samples = samples.assign(**{str(name): known[name].iloc[0] for name in known})
-        for doubt in inputs.attrs.get("warnings", "").splitlines():
-            warn(doubt)
+        repeat_warnings(inputs)
     elif isinstance(inputs, pd.DataFrame):
         samples = as_frame(inputs)
     elif isinstance(inputs, Mapping):
-        given = dict(inputs) | given
+        columns = {name: each for name, each in inputs.items() if is_sample(each)}
+        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
+            samples = as_frame(columns)
+        given = {name: each for name, each in inputs.items() if name not in samples} | given
     else:
         raise DataError(
             "inputs must be a mapping from names to values or distributions, a DataFrame of "
             f"samples, or the result of infer_inputs; got {type(inputs).__name__}."
         )
     known_inputs = {each.name: each for each in space.inputs}
-    if unknown := [name for name in given if name not in known_inputs]:
+    if unknown := [name for name in [*given, *columns] if name not in known_inputs]:
         raise unknown_name("input", unknown[0], known_inputs)
     varies = dict(zip(known_inputs, space.varied, strict=True))
     if missing := [n for n in varies if varies[n] and n not in given and n not in samples]:

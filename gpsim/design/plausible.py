@@ -16,7 +16,7 @@ from gpsim.design.planning import plan
 from gpsim.design.region import Region, distinct
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, listed
-from gpsim.models.inferred import check_inferred, posterior_and_known, table_of
+from gpsim.models.inferred import check_inferred, posterior_and_known, repeat_warnings, table_of
 from gpsim.models.metamodel import Metamodel
 
 _MOST_SETTINGS, _CANDIDATES, _POINTS = 4000, 200, 400
@@ -47,6 +47,7 @@ def plan_for_inference(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """`plan`, for the outputs that were observed."""
+    repeat_warnings(result)
     region, sites = _plausible(region, result, rng), next(iter(metamodels.values())).runs.settings
     with one_blas_thread():
         return plan(_choice(metamodels, region, result, rng), sites, region, budget, noisy, rng)

@@ -1,10 +1,10 @@
 """What a metamodel expects of observations: how likely given ones are, and random ones."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import expit, log_expit, ndtr
 
 from gpsim.core.numerics.arrays import Array, square_root
 from gpsim.models.metamodel import Metamodel
@@ -21,7 +21,9 @@ from gpsim.models.run_distribution.shape import RunShape
 _DRAWS = 64  # The first of the fixed draws. They are spread as evenly as all.
 _WEIGHTS = WEIGHTS[:_DRAWS] / WEIGHTS[:_DRAWS].sum()
 _KERNEL_SHARE = 0.25  # Of the error's variance, which smooths those draws into a density.
-_OUTLIERS = 0.002  # The chance of an observation from a t with four degrees of freedom.
+# The chance of an observation from a logistic distribution instead. Its tails are long, yet its log
+# density is concave, so that they lead a sampler to the posterior and not along the axes.
+_OUTLIERS = 0.002
 _POINTS_TOGETHER = 48
 
 
@@ -46,11 +48,21 @@ class Forecaster:
         of_runs = self.metamodel._outcomes()
         return Outcomes(of_runs.low, of_runs.high)
 
-    @cached_property
-    def resolution(self) -> float:
-        """A difference in the output that is too small to matter."""
-        mean = self.metamodel.runs.mean
-        return 1e-6 * (np.ptp(mean) or abs(mean[0]) or 1)
+    def interval(self, values: Array, sd: Array) -> tuple[Array, Array]:
+        """The ends (2, n) of a small one around each value, and what it leaves (n,) of the `sd`."""
+        outcomes, least = self.outcomes, self.resolution(values)
+        half = np.maximum(sd / 2, 0.5 / outcomes.grid if outcomes.grid else least)
+        ends = np.array([values - half, values + half])
+        if self.shape:
+            ends = np.where(sd > 0, ends, outcomes.cell(values, 2 * half * (outcomes.grid == 0)))
+        return ends, np.sqrt((sd**2 - half**2 / 3).clip(min=0))
+
+    def resolution(self, values: Array) -> Array:
+        """A difference from each that is too small to matter, even where outputs span decades."""
+        mean, outcomes = self.metamodel.runs.mean, self.outcomes
+        span = np.ptp(mean) or abs(mean[0]) or 1
+        room = np.minimum(values - outcomes.low, outcomes.high - values)
+        return 1e-6 * np.where(room > 0, room, 1e-3 * span).clip(max=span) + 1e-14 * abs(values)
 
     def at(self, points: Array) -> "Forecast":
         """For P tables of J observations each, at points (P, J, columns)."""
@@ -82,17 +94,20 @@ class Chances:
 
     Attributes
     ----------
-    below, within
-        The chances of lying below a small interval around it, and within that. The interval is the
-        same at every point, so `within` serves as the likelihood.
+    below, log_within
+        The chance of lying below a small interval around it, and the log chance of lying within.
+        The interval is the same at every point, so the latter serves as the log likelihood.
     error, noise
         The shares of its variance that are the metamodel's and a run's.
+    doubt
+        The sd of the logarithm of that run's variance.
     """
 
     below: Array
-    within: Array
+    log_within: Array
     error: Array
     noise: Array
+    doubt: Array
 
 
 @dataclass(frozen=True)
@@ -132,32 +147,25 @@ class Forecast:
         Earlier rows move the metamodel's error at later ones by the best linear update. Were all
         normal, the chances would so multiply to the multivariate normal likelihood.
         """
-        table, shape = self.estimate.shape, self.forecaster.shape
+        table, forecaster = self.estimate.shape, self.forecaster
         values, sd = np.broadcast_to(values, table), np.broadcast_to(sd, table)
         centre, total, error = (each.ravel() for each in self._given_earlier(values, sd))
         kept = np.sqrt(error / self._error.ravel()).clip(max=1)
         deviations, noise = kept * (self.means[:_DRAWS] - self.estimate.ravel()), self.noise.ravel()
-        ends, blur = self._interval(values.ravel(), sd.ravel())
+        ends, blur = forecaster.interval(values.ravel(), sd.ravel())
 
-        # With a run taken as normal. The more earlier rows tell, the less skew the error has left.
-        drawn = (1 - _KERNEL_SHARE) * kept**2
-        width = np.sqrt(blur**2 + (1 - drawn) * error + self.variances[:_DRAWS])
-        below = _WEIGHTS @ ndtr((ends[:, None] - centre - np.sqrt(drawn) * deviations) / width)
-        if shape:
-            # So few draws cannot smooth a run's shape over errors that are far wider, and hide it.
+        below = self._below_if_normal(ends - centre, deviations, error, kept, blur)
+        if forecaster.shape:
+            # Errors far wider than a run's noise hide its shape, which so few draws could not blur
+            # anyway. This share is an eighth where the two variances are equal.
             wide = sd.ravel() ** 2 + error / 10
             hidden = (wide / (wide + noise)) ** 3
-            levels = ends[:, None] - blur * OBSERVATION_SCORES[:_DRAWS]
-            levels = np.where(sd.ravel() > 0, shape.spread.outcomes.at_most(levels), levels)
-            own = _WEIGHTS @ shape.cdf(levels, centre + deviations, self.variances[:_DRAWS])
+            own = self._below_in_shape(
+                forecaster.shape, ends, centre + deviations, sd.ravel(), blur
+            )
             below = hidden * below + (1 - hidden) * own
-
-        t, scores = partial(stdtr, 4), (ends - centre) / np.sqrt(total)
-        # From the nearer tail, where a difference keeps its precision.
-        outlying = abs(np.diff(t(np.where(scores[0] > 0, -scores, scores)), axis=0)[0])
-        within = (1 - _OUTLIERS) * (below[1] - below[0]).clip(min=0) + _OUTLIERS * outlying
-        lower = (1 - _OUTLIERS) * below[0] + _OUTLIERS * t(scores[0])
-        found = lower, within.clip(min=1e-300), error / total, noise / total
+        lower, log_within = _with_outliers(below, (ends - centre) / np.sqrt(total))
+        found = lower, log_within, error / total, noise / total, self._doubt
         return Chances(*(each.reshape(table) for each in found))
 
     def drawn(self, error_scores: Array, run_scores: Array) -> Array:
@@ -178,29 +186,52 @@ class Forecast:
     @cached_property
     def _error(self) -> Array:
         """Its variance (P, J), kept above 0."""
-        return np.einsum("pjj->pj", self.covariance).clip(min=0) + self.forecaster.resolution**2
+        return np.einsum("pjj->pj", self.covariance).clip(min=1e-250)
+
+    @property
+    def _doubt(self) -> Array:
+        """None where the mean fixes the variance."""
+        logs = np.log(self.variances[:_DRAWS].clip(min=1e-250))
+        return logs.std(axis=0) * (not self.forecaster.outcomes.binary)
+
+    def _below_if_normal(
+        self, gaps: Array, deviations: Array, error: Array, kept: Array, blur: Array
+    ) -> Array:
+        """The chances (2, n) of lying under the mean plus `gaps`, with a run taken as normal.
+
+        The error is the draws' `deviations`, smoothed. The less of its sd the earlier rows have
+        `kept`, the less of their skew is left too.
+        """
+        drawn = (1 - _KERNEL_SHARE) * kept**2
+        width = np.sqrt(blur**2 + (1 - drawn) * error + self.variances[:_DRAWS])
+        return _WEIGHTS @ ndtr((gaps[:, None] - np.sqrt(drawn) * deviations) / width)
+
+    def _below_in_shape(
+        self, shape: RunShape, ends: Array, means: Array, sd: Array, blur: Array
+    ) -> Array:
+        """The same under the `ends`, with each draw's own run and error of observation."""
+        levels = ends[:, None] - blur * OBSERVATION_SCORES[:_DRAWS]
+        thresholds = np.where(sd > 0, shape.spread.outcomes.at_most(levels), levels)
+        return _WEIGHTS @ shape.cdf(thresholds, means, self.variances[:_DRAWS])
 
     def _given_earlier(self, values: Array, sd: Array) -> tuple[Array, Array, Array]:
         """Each observation's mean and variance, and the error's part of that variance (P, J)."""
         own, joint = self.noise + sd**2, self.covariance.copy()
-        np.einsum("pjj->pj", joint)[...] = self._error * (1 + 1e-6) + own
+        least = 1e-6 * self._error + self.forecaster.resolution(values) ** 2
+        np.einsum("pjj->pj", joint)[...] = self._error + least + own
         root = np.linalg.cholesky(joint)
-        spread = np.einsum("pjj->pj", root)
-        surprise = np.empty(values.shape)
+        spread, surprise = np.einsum("pjj->pj", root), np.empty(values.shape)
         for row, residual in enumerate((values - self.estimate).T):
             expected = np.vecdot(root[:, row, :row], surprise[:, :row])
             surprise[:, row] = (residual - expected) / spread[:, row]
-        return (
-            values - spread * surprise,
-            spread**2,
-            np.maximum(spread**2 - own, 1e-6 * self._error),
-        )
+        return values - spread * surprise, spread**2, np.maximum(spread**2 - own, least)
 
-    def _interval(self, values: Array, sd: Array) -> tuple[Array, Array]:
-        """Its ends (2, n), and the sd (n,) of as much observation error as its width leaves."""
-        outcomes, least = self.forecaster.outcomes, self.forecaster.resolution
-        half = np.maximum(sd / 2, 0.5 / outcomes.grid if outcomes.grid else least)
-        ends = np.array([values - half, values + half])
-        if self.forecaster.shape:
-            ends = np.where(sd > 0, ends, outcomes.cell(values, 2 * half * (outcomes.grid == 0)))
-        return ends, np.sqrt((sd**2 - half**2 / 3).clip(min=0))
+
+def _with_outliers(below: Array, scores: Array) -> tuple[Array, Array]:
+    """`Chances.below` and `log_within`, from the chances (2, n) under the ends and their scores."""
+    low, high = scores
+    outlying = log_expit(high) + log_expit(-low) + np.log(-np.expm1(low - high).clip(max=-1e-300))
+    with np.errstate(divide="ignore"):
+        usual = np.log((1 - _OUTLIERS) * (below[1] - below[0]).clip(min=0))
+    lower = (1 - _OUTLIERS) * below[0] + _OUTLIERS * expit(low)
+    return lower, np.logaddexp(usual, np.log(_OUTLIERS) + outlying)

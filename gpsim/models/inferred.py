@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, listed
+from gpsim.errors import DataError, warn
 from gpsim.runs.columns import Input
 from gpsim.runs.frames import unused_name
 
@@ -61,9 +61,15 @@ def table_of(group: xr.Dataset | xr.DataTree) -> pd.DataFrame:
 def posterior_and_known(result: xr.DataTree) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The draws of the inputs; and the inputs that were known, with a row for each observation."""
     if "posterior" not in result.children:
-        raise DataError(f"This DataTree has no posterior, only {listed(result.children)}.")
+        raise DataError("This DataTree has no group `posterior`. Pass the whole result.")
     known = result.children.get("constant_data", xr.Dataset())
     return table_of(result["posterior"].dataset), table_of(known)
+
+
+def repeat_warnings(result: xr.DataTree) -> None:
+    """What is built on a doubtful posterior is doubtful too."""
+    for doubt in result.attrs.get("warnings", "").splitlines():
+        warn(doubt)
 
 
 def check_inferred(result: object) -> None:

@@ -62,7 +62,9 @@ def inference(result: xr.DataTree, *, prob: float = 0.9) -> Figure:
     figure = new_figure((1 + 2.7 * columns, 0.4 + sum(heights)))
     halves = figure.add_gridspec(2, 1, height_ratios=heights)
     upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    upper.suptitle("Plausible inputs", color=INK)
+    doubts = [each.partition(". ")[0] for each in result.attrs["warnings"].splitlines()]
+    title = "\n".join(literal(each, 30 * columns) for each in doubts[:3])
+    upper.suptitle(title or "Plausible inputs", color=ORANGE if title else INK)
     lower.suptitle("What they predict, and what was observed", color=INK)
     if paired:
         _pairs(upper, inputs, prob)
@@ -107,6 +109,8 @@ class _Drawn:
     def label(self, ax: Axes, axis: str) -> None:
         set_scale(ax, "x" if axis == "x" else "y", self.input, np.r_[self.before, self.after])
         ax.set(**{f"{axis}label": literal(self.input.name, 24), f"{axis}lim": self.edges[[0, -1]]})
+        if self.input.log and np.ptp(np.log10(self.edges.clip(min=1e-300))) > 3:
+            getattr(ax, f"{axis}axis").get_major_locator().set_params(numticks=4)
         if levels := [literal(level, 12) for level in self.input.levels]:
             slant = {"rotation": 40, "ha": "right"} if axis == "x" and len(levels) > 3 else {}
             getattr(ax, f"set_{axis}ticks")(range(len(levels)), levels, **slant)
@@ -163,6 +167,7 @@ def _predicted(ax: Axes, predicted: xr.DataArray, observed: xr.DataArray, prob: 
         return
     low, middle, high = np.quantile(draws, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=(0, 1))
     ax.vlines(middle, low, high, color=BLUE, alpha=0.4)
+    ax.axline((middle[0], middle[0]), slope=1, color=GREY, lw=1)
     ax.plot(middle, values, ".", color=ORANGE, ms=5)
     ax.set(xlabel=f"predicted {name}", ylabel="observed")
 

@@ -44,17 +44,21 @@ def test_the_variance_splits_as_for_a_line(fit, a):
     assert az.summary(draws, round_to="none")["sd"].item() == pytest.approx(total**0.5, rel=0.06)
 
 
-def test_a_tables_rows_stay_together_and_a_mappings_samples_do_not(fit):
+def test_a_tables_rows_stay_together_and_other_samples_do_not(fit):
     a = np.random.default_rng(0).normal(0, 1, 400)
     samples = pd.DataFrame({"a": a, "b": a, "note": "unused"})
     together = gpsim.propagate(fit, samples, at={"rule": "fast"}, rng=0)
-    apart = gpsim.propagate(fit, {"a": a, "b": a, "rule": "fast"}, rng=0)
+    apart = gpsim.propagate(fit, {"a": a, "b": a[1:], "rule": "fast"}, rng=0)
+    assert gpsim.propagate(fit, {"a": a, "b": a, "rule": "fast"}, rng=0).equals(together)
     assert together.response.std() < 0.4
     assert apart.response.std() == pytest.approx(np.sqrt(2), rel=0.15)
 
 
-def test_labels_have_weights(fit):
-    draws = gpsim.propagate(fit, KNOWN | {"rule": {"fast": 1, "slow": 3}}, rng=0)
+@pytest.mark.parametrize(
+    "rule", [{"fast": 1, "slow": 3}, pd.Series(["fast"] + ["slow"] * 3).value_counts()]
+)
+def test_labels_have_weights(fit, rule):
+    draws = gpsim.propagate(fit, KNOWN | {"rule": rule}, rng=0)
     assert (draws.response > 2.5).mean() == pytest.approx(0.75, abs=0.01)
 
 

@@ -28,7 +28,7 @@ def test_a_tables_chances_multiply_to_the_multivariate_normal(sd):
         for mean, covariance in zip(forecast.estimate, forecast.covariance, strict=True)
     ]
     values = laws[0].rvs(random_state=rng)
-    found = np.log(forecast.chances(values, np.full(8, sd)).within / sd).sum(axis=1)
+    found = (forecast.chances(values, np.full(8, sd)).log_within - np.log(sd)).sum(axis=1)
     np.testing.assert_allclose(found, [law.logpdf(values) for law in laws], atol=0.15)
     np.testing.assert_allclose(forecast.covariance[3], metamodel.covariance(tables[3], tables[3]))
 
@@ -46,7 +46,7 @@ def test_a_runs_chance_follows_its_real_shape(law, values, sd):
     results = law.ppf((np.random.default_rng(0).random((9, 80)) + np.arange(80)) / 80)
     forecaster = Forecaster.of(metamodel_of(results, gpsim.Polynomial(0)), of_run=True)
     forecast = forecaster.at(np.full((len(values), 1, 1), 0.5))
-    found = forecast.chances(values[:, None], np.array([sd])).within.ravel()
+    found = np.exp(forecast.chances(values[:, None], np.array([sd])).log_within.ravel())
     if sd:
         truth = stats.exponnorm(2 / sd, scale=sd).pdf(values)
     else:

@@ -1,6 +1,8 @@
 """Reasons to doubt a posterior of the inputs."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -15,36 +17,44 @@ _FALSE_ALARM = 0.003
 _EDGE, _CROWDED = 0.1, 0.25
 
 
-def misfit(likelihood: Likelihood, posterior: Array, prior: Array) -> tuple[list[str], str] | None:
+def doubts(
+    likelihood: Likelihood, before: Array, chains: Sequence[Chain]
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each warning's text and fields, given draws of the prior and of the posterior."""
+    prior, after = likelihood.prior, np.concatenate([each.settings for each in chains])
+    if unsettled := _unsettled(prior, chains):  # The draws then prove nothing else.
+        return [(unsettled, {})]
+    step = -(-len(after) // (40 if likelihood.is_dear else 500))
+    misfit = _misfit(likelihood.roughly, after[::step], before[::step])
+    found = [(misfit[1], {"outputs": misfit[0]})] if misfit else []
+    return found + [(each, {}) for each in _at_edges(prior, after, before)]
+
+
+def _misfit(likelihood: Likelihood, posterior: Array, prior: Array) -> tuple[list[str], str] | None:
     """The outputs that not even the best of these draws produces, and what to say of them."""
-    names, rows = likelihood.observations.outputs, likelihood.observations.values.count().to_numpy()
-    squares = (likelihood.scores(posterior) ** 2).sum(axis=1)
+    names, rows = likelihood.observations.outputs, likelihood.observations.counts
+    squares, joint = likelihood.misfits(posterior)
     chances = chdtrc(rows, squares)
-    together = np.minimum(chances.min(axis=1) * len(names), chdtrc(rows.sum(), squares.sum(axis=1)))
+    together = np.minimum(chances.min(axis=1) * len(names), 3 * chdtrc(rows.sum(), joint))
     if together.max() > _FALSE_ALARM:
         return None
-    elsewhere = chdtrc(rows, (likelihood.scores(prior) ** 2).sum(axis=1))
+    elsewhere = chdtrc(rows, likelihood.misfits(prior)[0])
     alone = np.vstack([chances, elsewhere]).max(axis=0) <= _FALSE_ALARM
-    remedy = Message(
-        " The posterior only shows what comes nearest, so do not rely on it. Check the "
-        "observations, make runs over a wider range, or allow for the simulator's own error with ",
-        Option("sd"),
-        ".",
-    )
     if alone.any():
-        outputs = [name for name, beyond in zip(names, alone, strict=True) if beyond]
-        settings = np.vstack([posterior, prior])
+        outputs, settings = list(compress(names, alone)), np.vstack([posterior, prior])
         causes = "; nor ".join(_out_of_reach(likelihood, name, settings) for name in outputs)
-        return outputs, Message(f"No setting produces {causes}.", remedy)
-    strained = (chances < 0.05).mean(axis=0) > 0.1
-    outputs = [n for n, each in zip(names, strained, strict=True) if each or not strained.any()]
-    others = " together" if len(outputs) > 1 else " together with the other outputs"
-    return outputs, Message(
-        f"No one setting produces the observed {listed(outputs)}{others}.", remedy
+    else:
+        strained = list(compress(names, (chances < 0.05).mean(axis=0) > 0.1))
+        outputs = strained if len(strained) > 1 else names
+        causes = f"the observed {listed(outputs)} together"
+    remedy = (
+        "Do not rely on the posterior. Check the observations, widen the runs' range or any prior, "
+        "or allow for the simulator's own error with "
     )
+    return outputs, Message(f"No setting produces {causes}. ", remedy, Option("sd"), ".")
 
 
-def at_edges(prior: Prior, after: Array, before: Array) -> Iterator[str]:
+def _at_edges(prior: Prior, after: Array, before: Array) -> Iterator[str]:
     """For each input whose draws the observations press against an end of its range."""
     for index in prior.unknown:
         axis, ends = prior.region.axes[index], prior.ends(index)
@@ -68,7 +78,7 @@ def at_edges(prior: Prior, after: Array, before: Array) -> Iterator[str]:
                 )
 
 
-def unsettled(prior: Prior, chains: Sequence[Chain]) -> Iterator[str]:
+def _unsettled(prior: Prior, chains: Sequence[Chain]) -> str | None:
     """If the sampler's independent runs disagree, or one ended before it had enough draws."""
     first, second = (np.sort(each.settings[:, prior.unknown], axis=0) for each in chains)
     gaps = [
@@ -77,7 +87,7 @@ def unsettled(prior: Prior, chains: Sequence[Chain]) -> Iterator[str]:
     ]
     effective = min(each.effective for each in chains)
     if max(gaps) > max(0.1, 3 / np.sqrt(len(first))) or effective < min(100, len(first) / 2):
-        yield Message(
+        return Message(
             f"The sampler has not settled: its two runs differ by up to {max(gaps):.0%} in "
             f"probability, and the poorer is worth {effective:.0f} independent draws. Raise ",
             Option("draws"),
@@ -85,6 +95,7 @@ def unsettled(prior: Prior, chains: Sequence[Chain]) -> Iterator[str]:
             Option("sd"),
             ".",
         )
+    return None
 
 
 def _out_of_reach(likelihood: Likelihood, name: str, settings: Array) -> str:
@@ -93,5 +104,5 @@ def _out_of_reach(likelihood: Likelihood, name: str, settings: Array) -> str:
         return f"the {len(values)} observations of {name!r}, within their errors"
     points = likelihood.points(name, likelihood.prior.tables(settings)[:, values.index[0]])
     estimate = likelihood.forecasters[name].metamodel.moments(points)[0]
-    span = f"from about {estimate.min():.4g} to {estimate.max():.4g}"
-    return f"{name!r} = {values.iloc[0]:g}, whose mean runs {span}"
+    nearest = estimate[abs(estimate - values.iloc[0]).argmin()]
+    return f"{name!r} = {values.iloc[0]:g} (the nearest mean is about {nearest:.4g})"

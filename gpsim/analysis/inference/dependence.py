@@ -1,7 +1,7 @@
-"""How several outputs depart from their fits together: a Gaussian copula that follows the inputs.
+"""How observations depart from their fits together, in their normal scores.
 
 Outputs of one run are seldom independent, and neither are the errors of fits to the same runs.
-Taken as independent, two outputs that say the same would count twice.
+Taken as independent, two outputs that say the same would count twice. A Gaussian copula ties them.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,14 @@ from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri, softmax
+from scipy.special import logsumexp, ndtri, softmax
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.models.forecast import Chances
 
 _INDEPENDENT = 0.05  # The chance that the correlations do not hold for an observation.
 _BANDWIDTHS, _KEPT = np.r_[np.inf, np.geomspace(0.8, 0.05, 5)], (0.5, 0.8, 0.93, 0.98)
+_NODES = np.linspace(-4, 4, 25)
 _LEAST_GAIN = 3  # In log likelihood, over independence.
 
 
@@ -82,12 +84,24 @@ def log_copula(scores: Array, correlations: Array) -> Array:
     return np.logaddexp(np.log1p(-_INDEPENDENT) + dependent, np.log(_INDEPENDENT))
 
 
-def normal_scores(below: Array, within: Array) -> tuple[Array, Array]:
-    """The mean of a standard normal variable between two of its quantiles, and that mean's worth.
+def log_shared_scale(scores: Array, shares: Array, doubt: Array) -> Array:
+    """The same (P, K) for rows (P, J, K) whose noise is all too large or too small together.
+
+    Noise has those `shares` of their variances, and the sd `doubt` (P, K) in its logarithm. Without
+    this, a long table would favour settings where the fit happens to have the noise right.
+    """
+    growth = 1 + shares * np.expm1(_NODES[:, None, None] * doubt)[:, :, None]
+    ratios = -(np.log(growth) + scores**2 * (1 / growth - 1)).sum(axis=2) / 2
+    return logsumexp(ratios, axis=0, b=softmax(-(_NODES**2) / 2)[:, None, None])
+
+
+def normal_scores(chances: Chances) -> tuple[Array, Array]:
+    """The mean of a standard normal variable between those quantiles, and that mean's worth.
 
     The worth is the root of the share of its variance that the interval explains: 1 for a point,
     and 0 for a value that every run has.
     """
+    below, within = chances.below, np.exp(chances.log_within)
     low, middle, high = ndtri(
         np.clip([below, below + within / 2, below + within], 1e-15, 1 - 1e-15)
     )

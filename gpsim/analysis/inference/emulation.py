@@ -1,19 +1,21 @@
 """A metamodel of the log likelihood itself, for when evaluating it throughout takes minutes."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gpsim.analysis.inference.prior import Prior
-from gpsim.analysis.inference.sampling import LogLikelihood, sample
+from gpsim.analysis.inference.sampling import LogLikelihood, in_unit_cube, sample
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.planning import quiet_fit
-from gpsim.design.search import farthest
+from gpsim.design.search import apart, farthest
 from gpsim.models.kriging import Kriging
 from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
 
-_MOST_INPUTS, _MOST_ROUNDS = 5, 15
+_MOST_INPUTS, _MOST_ROUNDS, _MOST_PEAKS = 5, 15, 12
 _TOLERANCE = 0.2  # The root mean square error of the log likelihood, where the posterior lies.
 _OFFSET = 4
 
@@ -21,25 +23,32 @@ _OFFSET = 4
 def emulated(exact: LogLikelihood, prior: Prior, rng: np.random.Generator) -> LogLikelihood:
     """A quick likeness that has proved right at settings it had not seen; or else `exact`.
 
-    Each round evaluates the settings that the likeness may rate too low, furthest from the rest.
+    Each round evaluates the settings that the likeness may rate too low, furthest from the rest;
+    and all its peaks, since a low one may be a narrow mode that it has not yet resolved.
     """
     unknown, region = len(prior.quantiles), prior.region
     pool = np.unique(prior.drawn(2000, rng), axis=0)
     if unknown > _MOST_INPUTS or len(pool) < 200:
         return exact
-    settings = np.vstack([pool[:1], farthest(pool, pool[:1], region, 10 + 10 * unknown)])
+    settings = np.vstack([pool[:1], farthest(pool, pool[:1], region, 20 + 8 * unknown)])
     values = exact(settings)
     for _ in range(_MOST_ROUNDS):
         emulator = _Emulator.of(prior, settings, values)
         plausible = sample(emulator.hopeful, prior, 200, rng).settings
-        new = farthest(plausible, settings, region, 4 + 4 * unknown)
+        peaks = farthest(_peaks(emulator, rng), settings, region, _MOST_PEAKS)
+        new = np.vstack(
+            [peaks, farthest(plausible, np.vstack([settings, peaks]), region, 4 + 4 * unknown)]
+        )
         if not len(new):
             return emulator.log
         found, expected = exact(new), emulator.log(new)
         settings, values = np.vstack([settings, new]), np.r_[values, found]
-        matter = np.maximum(found, expected) > values.max() - 5 - unknown
-        errors = (found - expected)[matter]
-        if 2 * len(errors) >= len(new) and np.sqrt((errors**2).mean()) < _TOLERANCE:
+        fall = values.max() - np.maximum(found, expected)
+        matter, errors = fall < 5 + unknown, found - expected
+        exact_enough = 2 * matter.sum() >= len(new) - len(peaks) and (
+            np.square(errors[matter]).sum() <= _TOLERANCE**2 * matter.sum()
+        )
+        if exact_enough and (abs(errors) < fall / 5)[~matter].all():
             return _Emulator.of(prior, settings, values).log
     return exact
 
@@ -68,3 +77,20 @@ class _Emulator:
 
     def hopeful(self, settings: Array) -> Array:
         return self.log(settings, 2)
+
+
+def _peaks(emulator: _Emulator, rng: np.random.Generator) -> Array:
+    """Settings (n, inputs) at its highest local maxima."""
+    prior, unknown = emulator.prior, len(emulator.prior.quantiles)
+    heights = partial(in_unit_cube, emulator.log, prior)
+    uniform = rng.random((3000, unknown))
+    found = heights(uniform)
+    highest = np.flatnonzero(found >= found[KDTree(uniform).query(uniform, 30)[1]].max(axis=1))
+    peaks = uniform[highest[np.argsort(-found[highest])[:_MOST_PEAKS]]]
+    for radius in np.geomspace(0.05, 0.001, 6):
+        steps = np.vstack([np.zeros(unknown), rng.normal(0, radius, (10 * unknown, unknown))])
+        near = (peaks[:, None] + steps).clip(0, 1)
+        best = heights(near.reshape(-1, unknown)).reshape(len(peaks), -1).argmax(axis=1)
+        peaks = near[np.arange(len(peaks)), best]
+    settings, excess = prior.settings(peaks)
+    return apart(settings[excess == 0], prior.region, 0.02, _MOST_PEAKS)

@@ -1,7 +1,6 @@
 """`infer_inputs`: from fits and observations to a posterior for ArviZ."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,7 @@ from gpsim.analysis.inference.emulation import emulated
 from gpsim.analysis.inference.likelihood import Likelihood
 from gpsim.analysis.inference.observations import Observations
 from gpsim.analysis.inference.prior import Prior
-from gpsim.analysis.inference.sampling import CHAINS, sample
+from gpsim.analysis.inference.sampling import CHAINS, Chain, sample
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.core.numerics.threads import one_blas_thread
@@ -59,10 +58,10 @@ def infer_inputs(
     of
         What was observed: the result of one run, or the expected response.
     priors
-        By input: a SciPy or PyMC distribution, a pair (low, high), a `Log`, a list of values, or
+        By input: a SciPy or PyMC distribution, a pair (low, high), a `Log`, a set of values, or
         their weights such as ``{"fifo": 3, "edd": 1}``. Each is cut off where the runs end, and
-        rounded for a whole-number input. The default is uniform over the runs' range, on the log
-        scale for a log input.
+        rounded for a whole-number input. The default is the runs' range. A range is uniform, on
+        the log scale for a log input.
     at
         The inputs that are known: by input, one value or one a row.
     draws
@@ -78,7 +77,8 @@ def infer_inputs(
         `posterior` and `prior` have a variable for each unknown input. One with labels holds
         positions in its attribute `levels`, and the coordinate `NAME_label` spells them out.
         `posterior_predictive`, `observed_data` and `observed_sd` have a variable for each output,
-        and `constant_data` the known inputs. The attribute `warnings` keeps any that were issued.
+        and `constant_data` the known inputs. The attribute `warnings` keeps the doubts about
+        it. Where the likelihood is dear, as for a long table, only some draws have predictions.
 
     Raises
     ------
@@ -117,35 +117,27 @@ def infer_inputs(
         for name, forecaster in likelihood.forecasters.items():
             observations.check_possible(name, forecaster.outcomes)
         before = prior.drawn(CHAINS * draws, generator)
+        table = spaces[observations.outputs[0]].frame(prior.tables(before[:1])[0])
+        for_each(spaces, lambda name: spaces[name].settings(table))  # It warns of extrapolation.
         log = emulated(likelihood.log, prior, generator) if likelihood.is_dear else likelihood.log
         chains = [sample(log, prior, int(draws), generator) for _ in range(CHAINS)]
-        after = np.stack([each.settings for each in chains])
-        step = -(-draws // _DEAR_DRAWS) if likelihood.is_dear else 1
-        rough, thinned = replace(likelihood, rough=True), np.concatenate(after[:, ::step])
-        misfit = checks.misfit(rough, thinned[::2], before[: len(thinned) // 2])
-        predicted = rough.drawn(thinned, generator)
-        after = np.concatenate(after)
-
-    tables = prior.region.frame(prior.tables(thinned).reshape(-1, after.shape[1]))
-    for_each(spaces, lambda name: spaces[name].settings(tables))  # It warns of extrapolation.
-    doubts = [*checks.at_edges(prior, after, before), *checks.unsettled(prior, chains)]
-    if misfit:
-        warn(misfit[1], outputs=misfit[0])
-    for doubt in doubts:
-        warn(doubt)
-    result = _tree(likelihood, before, after, predicted)
-    result["posterior_predictive"].coords["draw"] = np.arange(0, draws, step)
+        result = _tree(likelihood, before, chains, generator)
+        doubts = checks.doubts(likelihood, before, chains)
+    for message, fields in doubts:
+        warn(message, **fields)
     result.attrs = {
         "method": METHOD,
         "of": of,
         "seed": seed,
         "effective_draws": round(sum(min(each.effective, draws) for each in chains)),
-        "warnings": "\n".join(([misfit[1]] if misfit else []) + doubts),
+        "warnings": "\n".join(message for message, _ in doubts),
     }
     return result
 
 
-def _tree(likelihood: Likelihood, before: Array, after: Array, predicted: Array) -> xr.DataTree:
+def _tree(
+    likelihood: Likelihood, before: Array, chains: list[Chain], rng: np.random.Generator
+) -> xr.DataTree:
     prior, observations = likelihood.prior, likelihood.observations
     inputs, known = np.array(prior.region.inputs), np.ones(before.shape[1], bool)
     known[prior.unknown] = False
@@ -158,10 +150,16 @@ def _tree(likelihood: Likelihood, before: Array, after: Array, predicted: Array)
         columns = dict(zip(observations.outputs, np.moveaxis(values, -1, 0), strict=True))
         return labelled(columns, DIMS[1 - values.ndim :])
 
+    after = np.stack([each.settings for each in chains])
+    step = -(-after.shape[1] // _DEAR_DRAWS) if likelihood.is_dear else 1
+    predicted = likelihood.roughly.drawn(np.concatenate(after[:, ::step]), rng)
+    predicted = predicted.reshape(CHAINS, -1, *predicted.shape[1:])
     groups = {
-        "posterior": of_inputs(after),
+        "posterior": of_inputs(np.concatenate(after)),
         "prior": of_inputs(before),
-        "posterior_predictive": of_outputs(predicted.reshape(CHAINS, -1, *predicted.shape[1:])),
+        "posterior_predictive": of_outputs(predicted).assign_coords(
+            draw=range(0, after.shape[1], step)
+        ),
         "observed_data": of_outputs(observations.values.to_numpy()),
         "observed_sd": of_outputs(observations.sd.to_numpy()),
     }

@@ -1,12 +1,18 @@
 """The likelihood of settings of the unknown inputs, and random observations at them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
 import pandas as pd
 
-from gpsim.analysis.inference.dependence import Correlations, log_copula, normal_scores, scaled
+from gpsim.analysis.inference.dependence import (
+    Correlations,
+    log_copula,
+    log_shared_scale,
+    normal_scores,
+    scaled,
+)
 from gpsim.analysis.inference.observations import Observations
 from gpsim.analysis.inference.prior import Prior
 from gpsim.core.numerics.arrays import Array, chunks, square_root
@@ -40,10 +46,14 @@ class Likelihood:
             for name in self.observations.outputs
         }
 
+    @cached_property
+    def roughly(self) -> "Likelihood":
+        return replace(self, rough=True) if self.is_dear else self
+
     @property
     def is_dear(self) -> bool:
         """Whether one setting takes several milliseconds."""
-        rows, names = self.observations.values.count().sum(), self.observations.outputs
+        rows, names = self.observations.counts.sum(), self.observations.outputs
         algebra = sum(self._cost(name) * self._draws(name) for name in names)
         return bool(algebra + rows * _OPERATIONS_A_ROW > _DEAR)
 
@@ -51,10 +61,12 @@ class Likelihood:
         """Up to a constant (P,)."""
         return np.concatenate([self._log(settings[part]) for part in self._chunks(settings)])
 
-    def scores(self, settings: Array) -> Array:
-        """Each observation's normal score (P, J, K) given the earlier rows; 0 where it is NaN."""
-        parts = (self._chances(settings[part]) for part in self._chunks(settings))
-        return np.concatenate([normal_scores(each.below, each.within)[0] for each in parts])
+    def misfits(self, settings: Array) -> tuple[Array, Array]:
+        """χ² for each output alone (P, K), and for all of them with their correlations (P,)."""
+        parts = [self._misfits(settings[part]) for part in self._chunks(settings)]
+        return np.concatenate([each[0] for each in parts]), np.concatenate(
+            [each[1] for each in parts]
+        )
 
     def drawn(self, settings: Array, rng: np.random.Generator) -> Array:
         """A table of new observations (P, J, K) for each setting."""
@@ -70,20 +82,38 @@ class Likelihood:
 
     def _log(self, settings: Array) -> Array:
         chances = self._chances(settings)
-        found = np.log(chances.within).sum(axis=(1, 2))
-        if not any(each.kept for each in self._correlations):
-            return found
-        # A wide interval tells less about a score, and so about those of the other outputs.
-        mean, worth = normal_scores(chances.below, chances.within)
+        found, (mean, worth) = chances.log_within.sum(axis=(1, 2)), normal_scores(chances)
+        if self.of_run and len(self.prior.known) > 1:
+            shares, doubt = chances.noise * worth**2, self._doubt(chances)
+            found += log_shared_scale(mean / worth, shares, doubt).sum(axis=1)
+        if any(each.kept for each in self._correlations):
+            found += log_copula(mean / worth, self._joint(settings, chances, worth)).sum(axis=1)
+        return found
+
+    def _misfits(self, settings: Array) -> tuple[Array, Array]:
+        chances = self._chances(settings)
+        scores, worth = normal_scores(chances)
+        # In a long table, noise that the fit may well have underrated would look like a misfit.
+        doubt = self._doubt(chances)[:, None] * (1 - 1 / self.observations.counts)
+        scores = scores / np.sqrt(1 + chances.noise * np.expm1(2 * doubt))
+        whitened = np.linalg.solve(self._joint(settings, chances, worth), scores[..., None])
+        return (scores**2).sum(axis=1), (scores * whitened[..., 0]).sum(axis=(1, 2))
+
+    def _doubt(self, chances: Chances) -> Array:
+        """Of each output's noise (P, K), on average over its rows."""
+        return (chances.doubt.sum(axis=1) / self.observations.counts).clip(max=1)
+
+    def _joint(self, settings: Array, chances: Chances, worth: Array) -> Array:
+        """The correlations (P, J, K, K) of the observations' scores."""
         of_errors, of_runs = self._correlations_at(settings)
         joint = scaled(of_errors, np.sqrt(chances.error)) + scaled(of_runs, np.sqrt(chances.noise))
-        return found + log_copula(mean / worth, scaled(joint, worth)).sum(axis=1)
+        return scaled(joint, worth)
 
     def _chances(self, settings: Array) -> Chances:
         """Each field is (P, J, K). What was not observed is certain."""
         values, sd = self.observations.values, self.observations.sd
         tables, size = self.prior.tables(settings), (len(settings), *values.shape)
-        found = Chances(np.zeros(size), np.ones(size), np.zeros(size), np.zeros(size))
+        found = Chances(*np.zeros((len(fields(Chances)), *size)))
         for column, (name, rows) in enumerate(self._rows.items()):
             seen = values[name].to_numpy()[rows], sd[name].to_numpy()[rows]
             own = self._forecast(name, tables[:, rows]).chances(*seen)
@@ -108,9 +138,12 @@ class Likelihood:
 
     @cached_property
     def _rows(self) -> dict[str, Array]:
-        """Those in which each output was observed, in an order that the user's does not change."""
+        """Those in which each output was observed, in the order in which they are conditioned on.
+
+        It is that of a hash of their contents. The user's order then changes nothing; and sorted
+        values would make the earlier rows mislead about the later ones.
+        """
         values = self.observations.values
-        # Not by size, or the earlier rows would mislead about the later ones.
         table = pd.DataFrame(np.hstack([self.prior.known, values]))
         order = pd.util.hash_pandas_object(table.rank(method="dense"), index=False).argsort()
         return {name: order[values[name].notna().to_numpy()[order]].to_numpy() for name in values}
@@ -183,5 +216,5 @@ class Likelihood:
             points[name] = space.points(space.settings(runs, extrapolate=True))
             forecast = forecaster.at(points[name][:, None])
             chances = forecast.chances(runs[[name]].to_numpy(float), np.zeros(1))
-            scores.append(normal_scores(chances.below, chances.within)[0])
+            scores.append(normal_scores(chances)[0])
         return points[names[0]], np.hstack(scores)

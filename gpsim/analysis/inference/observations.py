@@ -1,7 +1,8 @@
 """What was observed, how exactly, and at which known inputs: checked, and as one table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gpsim.models.fits import Fits
 from gpsim.models.run_distribution.outcomes import Outcomes
 from gpsim.models.support import Support
 from gpsim.runs.columns import numbers
-from gpsim.runs.frames import as_frame, check_order
+from gpsim.runs.frames import as_frame
 from gpsim.runs.outputs import check_output
 
 MOST_ROWS = 1000
@@ -41,7 +42,7 @@ class Observations:
     def stated(cls, fits: Fits, observed: Any, sd: Any, at: Any) -> "Observations":
         inputs = next(iter(fits.values())).runs.inputs
         observed, known = _by_output(fits, observed), _columns("at", {} if at is None else at)
-        if isinstance(at, pd.DataFrame):  # A table may carry other columns.
+        if isinstance(at, pd.DataFrame):  # It may be the table of the observations itself.
             known = {name: each for name, each in known.items() if name not in observed}
         for name in known:
             if name not in inputs:
@@ -54,7 +55,7 @@ class Observations:
             check_output(name, fits)
         if not observed:
             raise DataError(f"observed has no output. Give a value for any of {listed(fits)}.")
-        table = _aligned(observed | known, _sds(sd, list(observed)))
+        table = _aligned(observed, known | {f"sd of {n}": v for n, v in _sds(sd, observed).items()})
         values = pd.DataFrame({name: numbers(name, table[name]) for name in observed})
         errors = pd.DataFrame({n: numbers(f"sd of {n}", table[f"sd of {n}"]) for n in observed})
         _check_finite(values, errors)
@@ -63,6 +64,11 @@ class Observations:
     @property
     def outputs(self) -> list[str]:
         return list(self.values)
+
+    @property
+    def counts(self) -> Array:
+        """How many observations each output has."""
+        return self.values.count().to_numpy()
 
     def check_possible(self, output: str, outcomes: Outcomes) -> None:
         """Refuse values that the output never takes, and that no observation error explains."""
@@ -77,15 +83,14 @@ class Observations:
                 f"{Support(outcomes.low, outcomes.high)}{error}. Check the observation and its "
                 "units. If the output can lie there, fit it with another family."
             )
-        between: Array = abs(outcomes.nearest(values) - values) > 1e-6 / (outcomes.grid or 1)
+        nearest = outcomes.nearest(values)
         if outcomes.binary:
-            between = ~np.isin(values, outcomes.edges)
-        if (between := between & (sd == 0)).any():
+            nearest = np.where(2 * values < sum(outcomes.edges), *outcomes.edges)
+        if (between := abs(nearest - values) > reach + 1e-6 / (outcomes.grid or 1e100)).any():
             steps = "whole numbers" if outcomes.grid == 1 else f"multiples of 1/{outcomes.grid}"
             taken = " or ".join(f"{e:g}" for e in outcomes.edges) if outcomes.binary else steps
             cause = f"One run cannot give {output!r} = {values[between][0]:g}: all give {taken}. "
-            remedies = "If that is a mean, pass ", Option("of", "mean"), ". Or give its "
-            raise DataError(Message(cause, *remedies, Option("sd"), "."))
+            raise DataError(Message(cause, "If it is a mean, pass ", Option("of", "mean"), "."))
 
 
 def _by_output(fits: Fits, observed: Any) -> dict[str, Any]:
@@ -110,8 +115,8 @@ def _columns(argument: str, given: Any) -> dict[str, Any]:
     return {str(name): values for name, values in given.items()}
 
 
-def _sds(sd: Any, outputs: list[str]) -> dict[str, Any]:
-    named = isinstance(sd, pd.Series) and sd.index.isin(outputs).any()
+def _sds(sd: Any, outputs: Collection[str]) -> dict[str, Any]:
+    named = isinstance(sd, pd.Series) and sd.index.isin(list(outputs)).any()
     if not (named or isinstance(sd, Mapping | pd.DataFrame)):
         return dict.fromkeys(outputs, 0 if sd is None else sd)
     given = _columns("sd", sd)
@@ -121,16 +126,24 @@ def _sds(sd: Any, outputs: list[str]) -> dict[str, Any]:
     return {name: given.get(name, 0) for name in outputs}
 
 
-def _aligned(columns: dict[str, Any], sds: dict[str, Any]) -> pd.DataFrame:
-    """All as one table, with single values repeated."""
-    columns = columns | {f"sd of {name}": each for name, each in sds.items()}
-    labelled = {name: each for name, each in columns.items() if isinstance(each, pd.Series)}
-    for name, each in labelled.items():
-        check_order(name, each, next(iter(labelled.values())).index)
-    sizes = {name: np.size(each) for name, each in columns.items() if np.size(each) != 1}
-    if len(set(sizes.values())) > 1 or 0 in sizes.values():
-        counts = ", ".join(f"{name!r} has {size}" for name, size in sizes.items())
-        raise DataError(f"Give one value, or one for each row of observations; but {counts}.")
+def _aligned(observed: dict[str, Any], others: dict[str, Any]) -> pd.DataFrame:
+    """All as one table, with the others' single values repeated."""
+    columns, rows = observed | others, max(map(np.size, observed.values()))
+    for name, each in columns.items():
+        if not rows or np.squeeze(each).ndim > 1:
+            raise DataError(f"{name!r} must be a value or a list; got shape {np.shape(each)}.")
+        if np.size(each) != rows and (name in observed or np.size(each) != 1):
+            remedy = "NaN for a gap" if name in observed else "one value for all, by its name"
+            raise DataError(
+                f"The observations have {rows} row{'s' * (rows > 1)}, and {name!r} has "
+                f"{np.size(each)}. Give a value for each row, or {remedy}."
+            )
+    indexes = {name: each.index for name, each in columns.items() if isinstance(each, pd.Series)}
+    for (first, labels), (name, own) in pairwise(indexes.items()):
+        if not own.equals(labels) and len(own) == len(labels) and own.isin(labels).all():
+            raise DataError(
+                f"{first!r} and {name!r} have the same row labels in another order. Sort both."
+            )
     table = as_frame(columns)
     if len(table) > MOST_ROWS:
         raise DataError(

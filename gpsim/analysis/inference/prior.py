@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpsim.analysis.distributions import Quantile, quantile_function, strata
+from gpsim.analysis.distributions import Quantile, is_range, quantile_function, strata
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
 from gpsim.design.region import Region
 from gpsim.design.related import RelatedRegion
 from gpsim.errors import DataError, Message, Option, listed, unknown_name, warn
+from gpsim.runs.ranges import Log
 from gpsim.runs.space import Space
 
 _LEAST_MASS, _NOTABLE_LOSS = 1e-3, 0.1
@@ -47,7 +48,7 @@ class Prior:
         keep_relations: bool,
         rng: np.random.Generator,
     ) -> "Prior":
-        """Over the first space, less any labels that another lacks."""
+        """Over the ranges and labels that all the spaces share."""
         space, priors = spaces[0], {} if priors is None else priors
         names = [each.name for each in space.inputs]
         unknown = [i for i, name in enumerate(names) if space.varied[i] and name not in known]
@@ -55,14 +56,16 @@ class Prior:
         settings = np.tile(space.low, (len(known), 1))
         for each in [each for other in spaces[::-1] for each in other.inputs if each.name in known]:
             settings[:, names.index(each.name)] = each.encode(known[each.name])
-        region = Region.of(space, None)
+        region = Region.of(space, _shared_ranges(spaces, [names[i] for i in unknown]))
         quantiles: dict[int, Quantile] = {i: region.axes[i].fill for i in unknown}
         for index in map(names.index, priors):
             quantiles[index] = _within(region.axes[index], priors[names[index]], rng)
         for other in spaces[1:]:
             region = region.judged_by(other)
         if keep_relations:
-            region, solved = _related(region, space, unknown, list(map(names.index, priors)))
+            region, solved = _related(
+                region, space, unknown, list(map(names.index, priors)), settings
+            )
             quantiles = {i: each for i, each in quantiles.items() if i not in solved}
         return cls(region, unknown, quantiles, settings)
 
@@ -112,14 +115,29 @@ def _check_names(priors: Mapping[str, Any], names: list[str], unknown: list[str]
             )
 
 
+def _shared_ranges(spaces: Sequence[Space], names: list[str]) -> dict[str, tuple[float, float]]:
+    """Of those inputs, but for any with labels."""
+    found = {}
+    for each in [each for each in spaces[0].inputs if each.name in names and not each.levels]:
+        ranges = [s.ranges[[e.name for e in s.inputs].index(each.name)] for s in spaces]
+        found[each.name] = low, high = max(r.low for r in ranges), min(r.high for r in ranges)
+        if low >= high:
+            raise DataError(f"The outputs' runs have no range of {each.name!r} in common.")
+    return found
+
+
 def _within(axis: Axis, given: Any, rng: np.random.Generator) -> Quantile:
     """The prior, cut off where the runs end."""
+    if axis.input.log and is_range(given) and given[1] > 0:  # It stays on the log scale.
+        given = Log(
+            given[0] if given[0] > 0 else min(axis.low or axis.shift, given[1] / 10), given[1]
+        )
     name, stated = axis.input.name, quantile_function(axis.input, given, rng)
 
     def quantile(uniform: Array) -> Array:
         return stated(uniform).round() if axis.step else stated(uniform)
 
-    slack = 1e-9 * max(abs(axis.low), abs(axis.high))
+    slack = 1e-9 * (axis.high - axis.low) + 4 * np.spacing(max(-axis.low, axis.high))
     first = _share_under(quantile, axis.low - slack)
     mass = _share_under(quantile, axis.high + slack) - first
     runs = f"the runs' range, {axis.low:g} to {axis.high:g}"
@@ -152,7 +170,7 @@ def _share_under(quantile: Quantile, level: float) -> float:
 
 
 def _related(
-    region: Region, space: Space, unknown: list[int], stated: list[int]
+    region: Region, space: Space, unknown: list[int], stated: list[int], known: Array
 ) -> tuple[Region, list[int]]:
     """The region in which each relation sets an unknown input that has no prior; and those."""
     relations = tuple(each for each in space.relations if np.isin(each.members, unknown).any())
@@ -162,12 +180,13 @@ def _related(
     given = [i for i in range(len(region.axes)) if i not in free]
     related = RelatedRegion(region.axes, region.usable, relations, given)
     solved = list(related.solvers)
-    if not set(solved) <= set(free) or len(solved) == len(unknown):
+    by_row = any(np.ptp(known[:, each.members], axis=0).any() for each in relations)
+    if by_row or not set(solved) <= set(free) or len(solved) == len(unknown):
         raise DataError(
             Message(
-                f"Every site has {space.relations_text}. So an input that is neither known nor has "
-                "a prior must follow from the others, and another be left to infer. If the inputs "
-                "can vary apart, pass ",
+                f"Every site has {space.relations_text}. To keep that, one of those inputs must be "
+                "neither known nor have a prior, another input be left to infer, and any that are "
+                "known be the same in every row. If they can vary apart, pass ",
                 Option("keep_relations", False),
                 ".",
             )

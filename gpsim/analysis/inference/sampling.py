@@ -17,8 +17,8 @@ type LogLikelihood = Callable[[Array], Array]
 """From settings (P, inputs) to (P,)."""
 
 CHAINS = 2
-_FORBIDDEN = -1e12  # It falls further with the distance, which leads to what is allowed.
-_EVALUATIONS_A_DRAW = 40
+_FORBIDDEN = -1e100  # It falls further with the distance, which leads to what is allowed.
+_EVALUATIONS_A_DRAW = 10  # For each unknown input, before it gives up.
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ def sample(
     from nautilus import Sampler  # It takes a second to import.
 
     unknown = len(prior.quantiles)
-    live = int(np.clip(draws // 8, 40, 400)) + 10 * unknown
+    live = int(np.clip(draws // 8, 40, 1000)) + 10 * unknown
     sampler = Sampler(
         lambda uniform: uniform,
-        partial(_in_unit_cube, log_likelihood, prior),
+        partial(in_unit_cube, log_likelihood, prior),
         n_dim=max(unknown, 2),  # It takes no fewer.
         n_live=live,
         n_update=8 * live,  # Few and large steps: a new bound costs more than many evaluations.
@@ -50,7 +50,8 @@ def sample(
         vectorized=True,
         seed=int(rng.integers(2**63)),
     )
-    sampler.run(f_live=0.4, n_eff=draws, n_like_max=_EVALUATIONS_A_DRAW * max(draws, 500))
+    most = _EVALUATIONS_A_DRAW * max(unknown, 4) * max(draws, 500)
+    sampler.run(f_live=0.4, n_eff=draws, n_like_max=most)
     uniform, log_weights, _ = sampler.posterior()
     weights = np.exp(log_weights - log_weights.max())
     shares = weights.cumsum() / weights.sum()
@@ -59,7 +60,7 @@ def sample(
     return Chain(settings, weights.sum() ** 2 / (weights @ weights))
 
 
-def _in_unit_cube(log_likelihood: LogLikelihood, prior: Prior, uniform: Array) -> Array:
+def in_unit_cube(log_likelihood: LogLikelihood, prior: Prior, uniform: Array) -> Array:
     settings, excess = prior.settings(uniform)
     found = _FORBIDDEN * (1 + excess)
     if (allowed := excess == 0).any():

@@ -35,7 +35,7 @@ def posterior(*arguments, draws=300, **options):
 
 def assert_normal(draws, mean, sd):
     assert draws.mean() == pytest.approx(mean, abs=0.15 * sd)
-    assert draws.std() == pytest.approx(sd, rel=0.1)
+    assert draws.std() == pytest.approx(sd, rel=0.13)  # 600 draws give it an error of 3.5%.
 
 
 @pytest.fixture(scope="module")
@@ -130,8 +130,48 @@ def test_whole_numbers_and_labels():
 @pytest.mark.slow
 def test_a_log_input_is_uniform_in_its_logarithm():
     fits = fitted(exactly(lambda t: t.x), log=["rate"], x=GRID, rate=np.geomspace(1e-4, 1, 5))
-    found = posterior(fits, 0.5, sd=0.05, of="mean")
-    assert stats.kstest(np.log10(found.rate), stats.uniform(-4, 4).cdf).statistic < 0.07
+    for priors, decades in (None, 4), ({"rate": (0.01, 1)}, 2):
+        found = np.log10(posterior(fits, 0.5, sd=0.05, of="mean", priors=priors).rate)
+        assert stats.kstest(found, stats.uniform(-decades, decades).cdf).statistic < 0.07
+
+
+@pytest.mark.filterwarnings("ignore:The runs are strongly skewed")
+def test_an_output_over_many_decades_is_resolved_in_the_lowest():
+    x = np.linspace(0, 1, 12)
+    y = np.exp(20 * x[:, None] + np.random.default_rng(0).normal(0, 0.05, (12, 4)))
+    fit = gpsim.BayesianKriging(engine="laplace").fit(gpsim.Runs.from_arrays(x, y), rng=0)
+    grid = np.linspace(0, 1, 2001)
+    exact = stats.rv_histogram((stats.norm(20, 4).pdf(np.exp(20 * grid[1:])), grid), density=False)
+    found = posterior(fit, 20, sd=4, of="mean").x
+    assert found.quantile([0.1, 0.5, 0.9]).tolist() == pytest.approx(
+        exact.ppf([0.1, 0.5, 0.9]), abs=0.004
+    )
+
+
+def test_outputs_that_always_agree_cannot_disagree():
+    def complements(t, rng):
+        ill = 20 + 20 * t.x + rng.normal(0, 5, len(t))
+        return {"ill": ill, "well": 100 - ill}
+
+    with pytest.warns(gpsim.FitWarning, match="'ill', 'well' together"):
+        posterior(fitted(complements, x=GRID, each=20), {"ill": 27, "well": 79})
+
+
+def test_the_prior_is_the_range_that_all_outputs_were_run_over(line):
+    wider = fitted(exactly(lambda t: t.x), x=2 * GRID - 0.5)["y"]
+    found = posterior({"wide": wider, "y": line["y"]}, {"wide": 0, "y": 5}, sd=100, of="mean")
+    assert stats.kstest(found.x, "uniform").statistic < 0.07
+
+
+@pytest.mark.slow
+def test_eight_unknown_inputs():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.random((60, 8))).add_prefix("x")
+    y = (x + rng.normal(0, 1e-4, x.shape)).add_prefix("y")
+    runs = gpsim.Runs.from_frame(x.join(y), inputs=list(x), outputs=list(y))
+    fits = gpsim.fit_all(runs, model=gpsim.Polynomial(1))
+    found = posterior(fits, dict.fromkeys(y, 0.4), sd=0.03, of="mean")
+    assert_normal(found.to_numpy(), 0.4, 0.03)
 
 
 def test_a_table_in_any_order_and_with_gaps():
@@ -172,6 +212,19 @@ def test_an_emulated_likelihood_finds_both_modes_in_few_evaluations():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
+def test_an_emulated_likelihood_keeps_every_narrow_mode(line, seed):
+    rng, grid = np.random.default_rng(seed), np.linspace(0, 1, 3000)[:, None]
+    prior = Prior.stated([line["y"].metamodel.space], None, pd.DataFrame(index=[0]), True, rng)
+
+    def exact(settings):
+        return -(((np.sin(9 * settings[:, 0]) - 0.5) / 0.01) ** 2) / 2
+
+    found, truth = (np.exp(each(grid)).cumsum() for each in (emulated(exact, prior, rng), exact))
+    np.testing.assert_allclose(found / found[-1], truth / truth[-1], atol=0.05)
+
+
+@pytest.mark.slow
 def test_a_likelihood_that_cannot_be_emulated_is_kept():
     space = fitted(exactly(lambda t: t.x), x=GRID)["y"].metamodel.space
     rng = np.random.default_rng(0)
@@ -187,5 +240,6 @@ def test_a_likelihood_that_cannot_be_emulated_is_kept():
 def test_a_pymc_prior(line):
     import pymc as pm
 
-    found = posterior(line, {"y": 6}, sd=1, of="mean", priors={"x": pm.Normal.dist(0.4, 0.1)})
-    assert_normal(found.x, 0.5, 0.1 / np.sqrt(2))
+    for prior in pm.Normal.dist(0.4, 0.1), pm.Normal.dist(pm.Normal.dist(0.4, 0.08), 0.06):
+        found = posterior(line, {"y": 6}, sd=1, of="mean", priors={"x": prior})
+        assert_normal(found.x, 0.5, 0.1 / np.sqrt(2))

@@ -93,6 +93,11 @@ def test_a_posterior_at_the_edge_is_not_silent(fits):
     assert not caught(fits, {"up": 9.4}, sd=0.05)
 
 
+def test_a_known_input_beyond_the_runs_is_not_silent(fits):
+    with pytest.warns(gpsim.ExtrapolationWarning, match="1 of 2 points"):
+        infer(fits, {"up": [5, 15]}, at={"x": [0.5, 1.5]})
+
+
 def test_a_prior_that_is_cut_off_says_so(fits):
     with pytest.warns(FitWarning, match="50% of the prior of 'x' lies outside"):
         result = infer(fits, {"up": 3}, priors={"x": stats.norm(0, 0.3)})
@@ -114,7 +119,11 @@ def test_a_prior_that_is_cut_off_says_so(fits):
         ({"up": 3}, {"priors": {"rule": stats.norm()}}, "has labels"),
         ({"up": 3}, {"priors": {"x": (0, 1)}, "at": {"x": 0.5}}, "its value is given"),
         ({"up": 3}, {"at": {"x": 0.5, "rule": "a"}}, "nothing to infer"),
-        ({"up": [3, 4]}, {"at": {"rule": list("aba")}}, "'up' has 2, 'rule' has 3"),
+        ({"up": [3, 4]}, {"at": {"rule": list("aba")}}, "2 rows, and 'rule' has 3"),
+        ({"up": 3, "down": 7}, {"sd": [1, 2]}, "1 row, and 'sd of up' has 2"),
+        ({"up": 3}, {"at": {"x": (0.2, 0.8)}}, "1 row, and 'x' has 2"),
+        ({"up": [3, 4], "down": 7}, {}, "2 rows, and 'down' has 1"),
+        ({"count": 2.5}, {"sd": 0.1, "of": "run"}, "whole numbers"),
         ({"up": np.nan}, {}, "must be finite"),
         ({"up": "high"}, {}, "must hold numbers"),
         ({}, {}, "no output"),
