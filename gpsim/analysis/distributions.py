@@ -1,6 +1,5 @@
 """The ways in which a user says how uncertain an input is, each turned into a quantile function."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -12,7 +11,7 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
-from gpsim.errors import DataError, own_filters
+from gpsim.errors import DataError
 from gpsim.runs.columns import Input
 from gpsim.runs.ranges import Log
 
@@ -97,16 +96,19 @@ def _of_pymc(input: Input, variable: Any, rng: np.random.Generator) -> Quantile:
     """Its own quantile function or, where PyMC has none, that of many draws."""
     import pymc as pm  # It takes seconds to import.
     import pytensor.tensor as pt
+    from pytensor.graph import graph_inputs
+    from pytensor.tensor.random.type import RandomType
 
     if getattr(variable, "ndim", None) != 0:
         raise DataError(
             f"The distribution of {input.name!r} must be of one number, like pm.Normal.dist()."
         )
     mode, shares = "FAST_COMPILE", pt.dvector()  # Compiling would take far longer than running.
-    with suppress(NotImplementedError, UserWarning), own_filters():
-        warnings.simplefilter("error", UserWarning)  # PyMC warns if its parameters are random too.
-        inverse = pm.icdf(variable, shares)
-        return lambda u: inverse.eval({shares: np.ravel(u)}, mode=mode).reshape(np.shape(u))
+    with suppress(NotImplementedError, RuntimeError):
+        inverse = pm.icdf(variable, shares, warn_rvs=False)
+        # If the distribution's parameters are random too, that is for only one draw of them.
+        if not any(isinstance(each.type, RandomType) for each in graph_inputs([inverse])):
+            return lambda u: inverse.eval({shares: np.ravel(u)}, mode=mode).reshape(np.shape(u))
     try:
         draws = pm.draw(variable, _PYMC_DRAWS, random_seed=rng, mode=mode)
     except (NotImplementedError, ValueError) as error:
