@@ -11,7 +11,6 @@ from gpsim.cli import terminal
 from gpsim.cli.flags import Question, Settings
 from gpsim.cli.formula import constraints, formula, rule
 from gpsim.cli.inferring import saved_posterior
-from gpsim.cli.plans import print_plan
 from gpsim.cli.saved import load_fit, only_output, opened, show_warnings
 from gpsim.cli.settings import bounds_of, setting_of, settings_of
 from gpsim.cli.spreadsheet import as_csv, with_estimates
@@ -47,7 +46,7 @@ def suggest(
         del arguments["objective"]
     with terminal.working("Choosing the runs"):
         table = gpsim.suggest(fits, budget, **arguments, **options)
-    print_plan(table)
+    sys.stdout.write(as_csv(table))
 
 
 def best(model: Path, question: Question, prob: float, seed: int) -> bool:

@@ -3,7 +3,7 @@
 import csv
 import io
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +11,36 @@ import pandas as pd
 
 from gpsim.cli.bounds import note_respelling, stated_bounds
 from gpsim.cli.formula import rule
+from gpsim.core.numerics.arrays import Array
 from gpsim.design.region import Region
 from gpsim.errors import DataError, listed
 from gpsim.execution.cells import csv_of, is_number, label_in, value_in
+from gpsim.execution.experiment import MOST_RUNS
 from gpsim.io import sources
 from gpsim.io.opening import Opener
 from gpsim.runs.columns import require_finite, rows
+from gpsim.simulators.plans import counts_column, planned
 
 
 def design(given: list[str], where: list[str], **options: Any) -> None:
     from gpsim.design.first import first_design
 
     bounds = stated_bounds(given)
-    print_plan(first_design(bounds, where=rule(where, Region.stated(bounds).inputs), **options))
-
-
-def print_plan(plan: pd.DataFrame) -> None:
+    plan = first_design(bounds, where=rule(where, Region.stated(bounds).inputs), **options)
     sys.stdout.write(csv_of([list(plan), *plan.itertuples(index=False)]))
 
 
 def plan_cells(path: Path) -> pd.DataFrame:
-    """The plan as text, by line. With commas it is read to the letter, and else as runs are."""
+    """The plan as text, by line."""
+    cells = _cells(path)
+    names = [label_in(name).strip() for name in cells]
+    if not all(names) or len(set(names)) < len(names):
+        raise DataError(f"Each column needs a name of its own; got {listed(names)}.")
+    return cells.set_axis(names, axis=1)
+
+
+def _cells(path: Path) -> pd.DataFrame:
+    """With commas it is read to the letter, and else as runs are."""
     content = sources.content_of(path)
     if not content.startswith((b"PK\x03\x04", b"PAR1")):
         text = sources.decoded(content, None, [])
@@ -46,13 +55,21 @@ def plan_cells(path: Path) -> pd.DataFrame:
     return cells
 
 
-def typed(cells: pd.DataFrame, labelled: Collection[str]) -> pd.DataFrame:
-    """The plan with numbers and labels. Earlier runs may show inputs to be `labelled`."""
-    names = [label_in(name).strip() for name in cells]
-    if not all(names) or len(set(names)) < len(names):
-        raise DataError(f"Each column needs a name of its own; got {listed(names)}.")
-    cells = cells.set_axis(names, axis=1)
-    return pd.DataFrame({name: _column(name, cells[name], name in labelled) for name in names})
+def inputs_in(cells: pd.DataFrame) -> list[str]:
+    if not (inputs := [name for name in cells if name != counts_column(cells)]):
+        raise DataError("It has no column for an input.")
+    return inputs
+
+
+def settings_in(
+    cells: pd.DataFrame, labels: Mapping[str, Collection[str]]
+) -> tuple[pd.DataFrame, Array]:
+    """The settings, and the runs at each: one, unless the plan says.
+
+    `labels` are those of earlier runs, by input. Such an input has no numbers.
+    """
+    plan = pd.DataFrame({name: _column(name, cells[name], labels.get(name, ())) for name in cells})
+    return planned(plan, None if counts_column(plan) else 1, most=MOST_RUNS)
 
 
 def _to_the_letter(text: str) -> pd.DataFrame:
@@ -74,12 +91,12 @@ def _to_the_letter(text: str) -> pd.DataFrame:
     return pd.DataFrame(list(lines.values()), list(lines), header, str)
 
 
-def _column(name: str, cells: pd.Series, labelled: bool) -> pd.Series:
+def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
     bare = cells.str.strip()
     if (empty := bare == "").any():
         raise DataError(f"Column {name!r} is empty in {rows(cells.index[empty])}.")
     numeric = bare.map(is_number)
-    if numeric.all() and not labelled:
+    if numeric.all() and not known:
         note_respelling(name, bare.tolist())
         values = pd.Series(list(map(value_in, bare)), cells.index)
         require_finite(name, values.to_numpy(float), cells.index)
@@ -90,10 +107,12 @@ def _column(name: str, cells: pd.Series, labelled: bool) -> pd.Series:
             )
         return values
     # Digits such as 007 show that the column holds codes. Other text among numbers is a slip.
-    if numeric.mean() >= 0.5 and not (labelled or bare[~numeric].str.fullmatch("'?[0-9.]+").all()):
+    if numeric.mean() >= 0.5 and not (known or bare[~numeric].str.fullmatch("'?[0-9.]+").all()):
         raise DataError(
             f"Column {name!r} has {listed(cells[~numeric].unique(), 3)} among its numbers, in "
             f"{rows(cells.index[~numeric])}. Correct that or, if they are all labels, put an "
             "apostrophe in front of each number."
         )
-    return cells.map(label_in).astype("category")
+    # `gpsim suggest` does not double an apostrophe that is a label's own.
+    kept = cells.isin(known) & ~(labels := cells.map(label_in)).isin(known)
+    return cells.where(kept, labels).astype("category")

@@ -9,21 +9,17 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from gpsim.cli import terminal
 from gpsim.cli.flags import Launch
-from gpsim.cli.plans import plan_cells, typed
+from gpsim.cli.plans import inputs_in, plan_cells, settings_in
 from gpsim.errors import DataError, FitWarning, Message, check_count, message_of, withheld
 from gpsim.execution.entry import site_key
-from gpsim.execution.experiment import MOST_RUNS
 from gpsim.execution.failures import Failures
 from gpsim.execution.placeholders import SEED, names_in
 from gpsim.execution.program import Program, checked_command
 from gpsim.execution.runs_file import RunsFile, plan_name, seed_of
 from gpsim.execution.simulation import simulate
 from gpsim.runs.frames import unused_name
-from gpsim.simulators.plans import planned
 
 
 class NamingProgram(Program):
@@ -46,10 +42,10 @@ def run(
     program = program_of(arguments, launch, seed)
     with _in_plan(path):
         cells = plan_cells(path)
-        inputs = list(_settings(cells, [])[0])
+        inputs = inputs_in(cells)
     with closing(RunsFile(out, checked_command(program, inputs), inputs, retry)) as file:
         with _in_plan(path):
-            design, counts = _settings(cells, file.labelled)
+            design, counts = settings_in(cells, file.labels)
         file.check_kinds(design.iloc[0].to_dict())
         sites = sorted(zip(map(site_key, design.to_dict("records")), counts.tolist(), strict=True))
         file.plan = plan_name(sites, paired, seed)
@@ -119,15 +115,6 @@ def tell_failures(file: RunsFile, remedy: str = "") -> None:
 def _tally(file: RunsFile) -> str:
     total, failed = len(file.entries), len(file.entries) - len(file.finished)
     return f"{total:,} run{'s' * (total != 1)}" + f", of which {failed:,} failed" * bool(failed)
-
-
-def _settings(cells: pd.DataFrame, labelled: Sequence[str]) -> tuple[pd.DataFrame, Any]:
-    """The settings, and the runs at each: one, unless the plan says."""
-    plan = typed(cells, labelled)
-    design, counts = planned(plan, None if "replications" in plan else 1, most=MOST_RUNS)
-    if design.empty:
-        raise DataError("It has no column for an input.")
-    return design, counts
 
 
 @contextmanager

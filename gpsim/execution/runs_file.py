@@ -138,19 +138,24 @@ class RunsFile(Record):
         return [run for run in self.runs_of(self.plan) if run.output or not self._retry]
 
     @property
-    def labelled(self) -> list[str]:
-        """The inputs that have labels in the runs with a result."""
-        first = self.finished[0].inputs if self.finished else {}
-        return [name for name, value in first.items() if isinstance(value, str)]
+    def labels(self) -> dict[str, set[str]]:
+        """Those in the runs with a result, for each input that has any."""
+        labels: dict[str, set[str]] = {}
+        for run in self.finished:
+            for name, value in run.inputs.items():
+                if isinstance(value, str):
+                    labels.setdefault(name, set()).add(value)
+        return labels
 
     def runs_of(self, plan: str) -> list[Entry]:
         return [run for key, run in self._entries.items() if self._plans[key] == plan]
 
     def check_kinds(self, setting: Mapping[str, Any]) -> None:
         """Refuse labels where the file has numbers, and the reverse."""
-        for name, value in setting.items():
-            if self.finished and isinstance(value, str) != (name in self.labelled):
-                kind = "labels" if name in self.labelled else "numbers"
+        labels = self.labels
+        for name, value in setting.items() if self.finished else ():
+            if isinstance(value, str) != (name in labels):
+                kind = "labels" if name in labels else "numbers"
                 raise self.refusal(f"has {kind} for {name!r}, unlike {value!r}")
 
     def recall(self, plan: Sequence[Entry], codes: Collection[float]) -> list[Entry | None]:

@@ -24,8 +24,7 @@ def planned(
     added where an input is called so too. `names` are the inputs, if they are known.
     """
     table = as_frame(design, names)
-    column = unused_name("replications", table)[:-1]
-    if column.startswith("replications") and column not in (names or ()):
+    if (column := counts_column(table)) and column not in (names or ()):
         if replications is not None:
             raise DataError(
                 f"The design has a column {column!r}, and replications is given too. "
@@ -51,6 +50,11 @@ def planned(
     if not counts.any():
         raise DataError("The design asks for no runs.")
     return table[counts > 0], counts[counts > 0]
+
+
+def counts_column(table: pd.DataFrame) -> str | None:
+    """The name of a plan's column of replications, if it has one."""
+    return unused_name("replications", table)[:-1] if "replications" in table else None
 
 
 def check_total(runs: float, most: int) -> None:

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import gpsim
 from gpsim.execution import processes
-from gpsim.execution.cells import cell_of, value_in
+from gpsim.execution.cells import cell_of, csv_of, value_in
 from tests.programs import MODEL, all_ended, eventually, lines_of, script
 
 HERE = Path(__file__).parent
@@ -103,16 +103,20 @@ def test_numbers_are_exact_and_keep_their_kind(command):
     assert runs.sites["r"][0] == 0.1234567890123456789 and runs.mean[0] == 0.1 + 0.2
 
 
-def test_a_suggestion_runs_with_its_labels(command):
-    design = "design --bounds n=0:1 --bounds c=007 --bounds c=true --sites 6"
-    Path("plan.csv").write_text(command(design).out)
+@pytest.mark.parametrize("labels", [("1.10", "007"), ("'90", "true")])
+def test_a_suggestion_has_its_labels_as_typed_and_runs_with_them(command, labels):
+    plan = gpsim.first_design({"n": (0, 1), "c": labels}, 6, rng=0)
+    Path("plan.csv").write_text(csv_of([list(plan), *plan.itertuples(index=False)]))
     script('echo "$2" >> calls; echo "0.$3"')
     program = "-- ./model {n} {c} {seed}"
     command(f"{RUN} {program}")
     gpsim.StochasticKriging().fit(gpsim.read_runs("made.csv")).save("model.nc")
-    Path("plan.csv").write_text(command("suggest model.nc --budget 8").out)
+    Path("plan.csv").write_text(
+        command(f"suggest model.nc --budget 8 --bounds n=0 --bounds c={labels[0]}").out
+    )
+    assert pd.read_csv("plan.csv", dtype=str).to_numpy().tolist() == [["0", labels[0], "8"]]
     assert command(f"{RUN} {program}").status == 0
-    assert set(lines_of("calls")) == {"007", "true"} and made()["seed"].nunique() == 26
+    assert set(lines_of("calls")) == set(labels) and made()["seed"].nunique() == 26
     assert command("predict model.nc --points plan.csv").status == 0
 
 
