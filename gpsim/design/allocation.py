@@ -14,9 +14,10 @@ from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel
 from gpsim.models.plug_in import PlugIn
 from gpsim.models.stochastic import StochasticKriging
-from gpsim.runs.frames import Points, unused_name
+from gpsim.runs.frames import Points
 from gpsim.runs.log_scale import on_log_scale
 from gpsim.runs.space import Space
+from gpsim.simulators.plans import as_plan
 
 _MOST_CANDIDATES = 2000
 _MOST_BUDGET = 10**12
@@ -102,9 +103,7 @@ def allocate(
     else:
         runs = IMSE.of(metamodel, chosen, *region).best_runs(int(budget))
     order = first.argsort()
-    plan = space.frame(given[first[order]])
-    plan[unused_name("replications", plan)] = runs[order]
-    return plan
+    return as_plan(space.frame(given[first[order]]), runs[order])
 
 
 def noise_aware(fit: Fit) -> Fit:

@@ -14,7 +14,7 @@ from gpsim.design.region import Bounds, Region, distinct
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, Message, Option, check_count, warn
-from gpsim.runs.frames import unused_name
+from gpsim.simulators.plans import as_plan
 
 _MOST_SITES, _MOST_IN_GRID = 10**4, 10**5
 _SWAPS = 200  # For each site, in search of settings that all differ.
@@ -64,7 +64,7 @@ def first_design(
     Examples
     --------
     >>> plan = gpsim.first_design({"load": (0.1, 0.9), "rule": ["fifo", "edd"]}, 12, rng=0)
-    >>> plan["rule"].value_counts().to_dict(), plan["replications"].sum().item()
+    >>> plan.groupby("rule").size().to_dict(), plan["replications"].sum().item()
     ({'edd': 6, 'fifo': 6}, 36)
     >>> gpsim.first_design({"rate": gpsim.Log(0.01, 1)}, grid=3, replications=5)
        rate  replications
@@ -83,11 +83,7 @@ def first_design(
         settings = _grid(region, grid)
     else:
         raise DataError(Message("Give ", Option("sites"), " or ", Option("grid"), ", not both."))
-    table = region.frame(settings[np.lexsort(settings.T[::-1])])
-    # As categories, labels such as "007" stay labels.
-    table = table.astype({each.name: "category" for each in region.inputs if each.levels})
-    table[unused_name("replications", table)] = replications
-    return table
+    return as_plan(region.frame(settings[np.lexsort(settings.T[::-1])]), replications)
 
 
 def _spread(region: Region, asked: int | None, rng: np.random.Generator) -> Array:

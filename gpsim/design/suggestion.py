@@ -29,8 +29,8 @@ from gpsim.errors import (
 from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
 from gpsim.models.metamodel import Metamodel
-from gpsim.runs.frames import unused_name
 from gpsim.runs.log_scale import on_log_scale
+from gpsim.simulators.plans import as_plan
 
 _MOST_RUNS = 10**12
 _MOST_NEW_SITES = 10**4
@@ -168,9 +168,7 @@ def suggest(
         (metamodel,) = metamodels.values()
         settings, runs = plan_for_response(metamodel, region, level, int(budget), noisy, generator)
     _check_budget(budget, runs.sum(), noisy)
-    table = region.frame(settings)
-    table[unused_name("replications", table)] = runs
-    return table
+    return as_plan(region.frame(settings), runs)
 
 
 def _interpolating(metamodel: Metamodel) -> Metamodel:

@@ -104,7 +104,8 @@ def simulate(
         raise DataError(f"extend must be the gpsim.Runs so far; got {type(extend).__name__}.")
     names = list(simulator.bounds) if isinstance(simulator, Problem) else None
     names = list(extend.inputs) if extend else names
-    table = _one_row_a_run(*planned(design, replications, names, MOST_RUNS))
+    settings, counts = planned(design, replications, names, MOST_RUNS)
+    table = _one_row_a_run(_labelled_like(extend, settings) if extend else settings, counts)
     inputs = list(table)
     _check_names(inputs, output, extend)
     experiment = Experiment(simulator, inputs, rng, executor, journal, progress)
@@ -200,10 +201,13 @@ def _one_row_a_run(design: pd.DataFrame, counts: Array) -> pd.DataFrame:
     plan = Runs.from_summary(design, mean=0, variance=0, count=counts)
     replication = np.concatenate([np.arange(runs) for runs in plan.count])
     site = plan.site_of_run[np.lexsort((plan.site_of_run * _GOLDEN % 1, replication))]
-    labelled = {
-        each.name: "category" for each in Space.of(plan).inputs if each.kind == "categorical"
-    }
-    return plan.sites.astype(labelled).iloc[site].reset_index(drop=True)
+    return _labelled_like(plan, plan.sites).iloc[site].reset_index(drop=True)
+
+
+def _labelled_like(runs: Runs, settings: pd.DataFrame) -> pd.DataFrame:
+    """With categories for the inputs that have labels in the runs, or "007" would become 7."""
+    labelled = [each.name for each in Space.of(runs).inputs if each.levels]
+    return settings.astype({name: "category" for name in labelled if name in settings})
 
 
 def _common_seeds(

@@ -52,6 +52,15 @@ def planned(
     return table[counts > 0], counts[counts > 0]
 
 
+def as_plan(settings: pd.DataFrame, counts: Array | int) -> pd.DataFrame:
+    """The inverse of `planned`. Labels such as "007" become categories, and so stay labels."""
+    texts = settings.select_dtypes(exclude=["number", "bool"])
+    coded = [name for name in texts if pd.to_numeric(texts[name], errors="coerce").notna().any()]
+    plan = settings.astype(dict.fromkeys(coded, "category"))
+    plan[unused_name("replications", plan)] = counts
+    return plan
+
+
 def counts_column(table: pd.DataFrame) -> str | None:
     """The name of a plan's column of replications, if it has one."""
     return unused_name("replications", table)[:-1] if "replications" in table else None

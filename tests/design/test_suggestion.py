@@ -171,3 +171,16 @@ def test_a_level_out_of_reach_warns(fit):
 def test_bad_arguments_are_named(mixed, options, message):
     with pytest.raises(gpsim.DataError, match=message):
         gpsim.suggest(gpsim.Kriging().fit(mixed), **{"budget": 10} | options)
+
+
+def test_labels_that_look_like_numbers_reach_the_simulator_as_labels():
+    def simulator(inputs, rng):
+        return {"007": 0, "1.10": 1}[inputs["c"]] + inputs["x"] + rng.normal(0, 0.1)
+
+    first = gpsim.first_design({"x": (0, 1), "c": ["007", "1.10"]}, 8, rng=0)
+    runs = gpsim.simulate(simulator, first, rng=0)
+    fit = gpsim.StochasticKriging().fit(runs)
+    for plan in gpsim.suggest(fit, 10, rng=0), gpsim.allocate(fit, 10):
+        assert gpsim.simulate(simulator, plan, rng=1).count.sum() == 10
+    more = gpsim.simulate(simulator, runs.sites, replications=1, extend=runs, rng=1)
+    assert more.count.tolist() == [4] * 8
