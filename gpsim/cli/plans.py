@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpsim.cli import terminal
 from gpsim.cli.bounds import note_respelling, stated_bounds
 from gpsim.cli.formula import rule
 from gpsim.core.numerics.arrays import Array
@@ -21,6 +22,9 @@ from gpsim.io.opening import Opener
 from gpsim.runs.columns import require_finite, rows
 from gpsim.simulators.plans import counts_column, planned
 
+_DIGITS = r"[-+.,]*[0-9][-+0-9.,eE]*"
+_MARKED = r".*,.*|[-+]?[1-9][0-9]{0,2}\.[0-9]{3}"  # In some countries, 1.000 is a thousand.
+
 
 def design(given: list[str], where: list[str], **options: Any) -> None:
     from gpsim.design.first import first_design
@@ -31,28 +35,14 @@ def design(given: list[str], where: list[str], **options: Any) -> None:
 
 
 def plan_cells(path: Path) -> pd.DataFrame:
-    """The plan as text, by line."""
-    cells = _cells(path)
+    """The plan as text, by line. With commas it is read to the letter, and else as runs are."""
+    content = sources.content_of(path)
+    text = _with_commas(content)
+    cells = _as_runs_are(content, path) if text is None else _to_the_letter(text)
     names = [label_in(name).strip() for name in cells]
     if not all(names) or len(set(names)) < len(names):
         raise DataError(f"Each column needs a name of its own; got {listed(names)}.")
     return cells.set_axis(names, axis=1)
-
-
-def _cells(path: Path) -> pd.DataFrame:
-    """With commas it is read to the letter, and else as runs are."""
-    content = sources.content_of(path)
-    if not content.startswith((b"PK\x03\x04", b"PAR1")):
-        text = sources.decoded(content, None, [])
-        names = text.lstrip().partition("\n")[0]
-        if "," in names or not set(names) & set(";\t"):
-            return _to_the_letter(text)
-    table = Opener().open(path)
-    cells = table.cells.copy()
-    for name in table.names:
-        if table.text(name).str.fullmatch("[-+0-9.,eE]+").all() and "," in "".join(cells[name]):
-            cells[name] = table.numbers(name).map(repr)
-    return cells
 
 
 def inputs_in(cells: pd.DataFrame) -> list[str]:
@@ -72,6 +62,28 @@ def settings_in(
     return planned(plan, None if counts_column(plan) else 1, most=MOST_RUNS)
 
 
+def _with_commas(content: bytes) -> str | None:
+    """The text, unless it is another kind of file or has another separator."""
+    if content.startswith((b"PK\x03\x04", b"PAR1")):
+        return None
+    text = sources.decoded(content, None, [])
+    names = text.lstrip().partition("\n")[0]
+    return text if "," in names or not set(names) & set(";\t") else None
+
+
+def _as_runs_are(content: bytes, path: Path) -> pd.DataFrame:
+    """With plain numbers in place of those that have a decimal comma or a mark for thousands."""
+    table = Opener().parsed(content, path, [])
+    cells = table.cells.copy()
+    for name, column in table.cells.items():
+        if column.str.fullmatch(_DIGITS).all() and column.str.fullmatch(_MARKED).any():
+            try:
+                cells[name] = table.values(str(name)).map(str)
+            except DataError:
+                raise _unplain(str(name), column) from None
+    return cells
+
+
 def _to_the_letter(text: str) -> pd.DataFrame:
     reader, lines = csv.reader(io.StringIO(text, newline=""), strict=True), {}
     try:
@@ -87,8 +99,12 @@ def _to_the_letter(text: str) -> pd.DataFrame:
         raise DataError("The first row must name the inputs.")
     for line, cells in lines.items():
         if len(cells) != len(header):
-            raise DataError(f"Row {line} has {len(cells)} cells, under {len(header)} names.")
-    return pd.DataFrame(list(lines.values()), list(lines), header, str)
+            raise DataError(f"Row {line} has {len(cells)} cells, and the first has {len(header)}.")
+    table = pd.DataFrame(list(lines.values()), list(lines), header, str)
+    if any(name != name.strip() for name in header):  # It was typed with spaces, as "load, rule".
+        table = table.apply(lambda column: column.str.strip())
+    # A spreadsheet also saves the columns that were once in use.
+    return table.loc[:, [bool(name) or any(column) for name, column in table.items()]]
 
 
 def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
@@ -106,6 +122,8 @@ def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
                 "To make them labels, put an apostrophe in front of each."
             )
         return values
+    if not known and bare.str.fullmatch(_DIGITS).all() and bare.str.contains(",").any():
+        raise _unplain(name, bare)
     # Digits such as 007 show that the column holds codes. Other text among numbers is a slip.
     if numeric.mean() >= 0.5 and not (known or bare[~numeric].str.fullmatch("'?[0-9.]+").all()):
         raise DataError(
@@ -113,6 +131,17 @@ def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
             f"{rows(cells.index[~numeric])}. Correct that or, if they are all labels, put an "
             "apostrophe in front of each number."
         )
+    if padded := [cell for cell in cells[cells != bare].unique() if cell not in known]:
+        terminal.note(f"The spaces in {listed(padded, 3)} count as part of a label of {name!r}.")
     # `gpsim suggest` does not double an apostrophe that is a label's own.
     kept = cells.isin(known) & ~(labels := cells.map(label_in)).isin(known)
     return cells.where(kept, labels).astype("category")
+
+
+def _unplain(name: str, cells: pd.Series) -> DataError:
+    marked = cells[cells.str.fullmatch(_MARKED)]
+    return DataError(
+        f"Column {name!r} has {listed(marked.unique(), 3)}, in {rows(marked.index)}. Save the plan "
+        "as xlsx, or with commas between cells and numbers such as 1.5 and 1500. If these are "
+        "labels, put an apostrophe in front of each."
+    )

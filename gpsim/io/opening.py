@@ -57,7 +57,10 @@ class Opener:
         return self._stacked(tables, notes)
 
     def _file(self, path: Path, notes: list[str]) -> Table:
-        content = sources.content_of(path)
+        return self.parsed(sources.content_of(path), path, notes)
+
+    def parsed(self, content: bytes, path: Path, notes: list[str]) -> Table:
+        """The table in a file that has been read, as a pipe can be only once."""
         if content.startswith(b"PK\x03\x04"):
             lines = sources.worksheet(content, self.sheet, notes)
             if delimited.are_whole_lines(lines):

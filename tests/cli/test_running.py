@@ -120,6 +120,29 @@ def test_a_suggestion_has_its_labels_as_typed_and_runs_with_them(command, labels
     assert command("predict model.nc --points plan.csv").status == 0
 
 
+@pytest.mark.parametrize(
+    "plan",
+    [
+        "n, c, replications\n0.5, a b , 1\n1000, 007, 1\n",
+        "\ufeffn,c,,\r\n0.5,a b,,\r\n1000,007,,\r\n,,,\r\n",
+        "n;c\n0,5;a b\n1.000;007\n",
+    ],
+)
+def test_a_plan_that_was_typed_or_saved_by_a_spreadsheet_and_piped(command, plan):
+    script('echo "$1|$2" >> calls; echo 1')
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "wb") as pipe:
+        pipe.write(plan.encode())
+    with os.fdopen(reading):
+        assert command(f"run /dev/fd/{reading} --out made.csv -- ./model {{n}} {{c}}").status == 0
+    assert sorted(lines_of("calls")) == ["0.5|a b", "1000|007"]
+
+
+def test_spaces_that_make_another_label_are_pointed_out(command):
+    Path("plan.csv").write_text("n\nfifo\nfifo \n")
+    assert "spaces in 'fifo ' count" in command(f"{RUN} -- expr {{seed}}").err
+
+
 def test_it_repeats_resumes_and_adds(command):
     assert command(f"{RUN} {PROGRAM}").status == 0
     first = made()
@@ -282,6 +305,10 @@ def test_a_file_that_a_spreadsheet_saved_still_fits(command):
         ("n\n1\n2\n3x\n", PROGRAM, "'3x' among its numbers, in row 4"),
         ('n\n"1\n', PROGRAM, "cannot be read"),
         ("n\n9007199254740993\n", PROGRAM, "too many digits"),
+        ('n\n"0,5"\n"1,5"\n', PROGRAM, "'0,5', '1,5', in rows 2, 3. Save the plan"),
+        ("n;replications\n1,500;1\n", PROGRAM, "'1,500', in row 2. Save the plan"),
+        ("n;replications\n1.000;1\n", PROGRAM, "'1.000', in row 2. Save the plan"),
+        ("replications\n2\n", PROGRAM, "no column for an input"),
         ("n,n\n1,2\n", PROGRAM, "a name of its own"),
         ("n,seed\n1,2\n", PROGRAM, "cannot be called 'seed'"),
     ],
