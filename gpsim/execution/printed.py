@@ -7,9 +7,10 @@ from typing import Any
 
 _NUMBER = re.compile(
     r"(\[1\] +)?"  # R's print puts that in front.
-    r"(?P<number>[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|nan|inf(inity)?)|true|false)",
+    r"(?P<number>[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([ed][+-]?[0-9]+)?|nan|inf(inity)?)|true|false)",
     re.IGNORECASE,
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _MOST_OPENINGS = 200  # Lines at which an object that spans several may begin.
 _SHOWN_LINES, _SHOWN_CHARACTERS = 5, 400
@@ -21,9 +22,9 @@ def result_in(text: str) -> float | dict[str, Any] | None:
     Earlier lines are never taken, as a number in a log would pass for the result of a run that
     broke off.
     """
-    text = text.replace("\r", "\n").strip()
+    text = _COLOUR.sub("", text).replace("\r", "\n").strip()
     if found := _NUMBER.fullmatch(text.rpartition("\n")[2].strip()):
-        number = found["number"].lower()
+        number = found["number"].lower().replace("d", "e")  # Fortran writes 1.5D+00.
         return _TRUTHS[number] if number in _TRUTHS else float(number)
     openings = [each.start() for each in re.finditer(r"^[ \t]*\{", text, re.MULTILINE)]
     for start in reversed(openings[-_MOST_OPENINGS:]) if text.endswith("}") else ():
@@ -38,7 +39,7 @@ def decoded(printed: bytes) -> str:
 
 def ending(text: str) -> str:
     """Its last few lines as one, without colours or other control codes."""
-    plain = re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", text.rstrip()[-10 * _SHOWN_CHARACTERS :])
+    plain = _COLOUR.sub("", text.rstrip()[-10 * _SHOWN_CHARACTERS :])
     lines = [re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", each).strip() for each in plain.splitlines()]
     last = " | ".join(list(filter(None, lines))[-_SHOWN_LINES:])
     return last if len(last) <= _SHOWN_CHARACTERS else f"...{last[-_SHOWN_CHARACTERS:]}"

@@ -254,3 +254,8 @@ def test_it_runs_without_what_windows_lacks(monkeypatch):
     for name in ("os.killpg", "os.getpgid", "selectors.PollSelector"):
         monkeypatch.delattr(name)
     assert program({"n": 1}, 5) == 1.5
+
+
+@pytest.mark.parametrize("printed", [r"\033[33m15\033[39m\n", r"  0.15D+02\n"])
+def test_a_number_may_be_coloured_or_in_fortrans_form(printed):
+    assert gpsim.Program(["printf", printed])({}, 1) == 15
