@@ -13,7 +13,6 @@ from cyclopts import App, Parameter
 from gpsim.cli import terminal
 from gpsim.cli.flags import (
     Aim,
-    Arguments,
     Bounds,
     Format,
     Launch,
@@ -42,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # Names need not fit the locale's encoding.
     try:
         with terminal.plain_warnings():
+            _check_program_apart(sys.argv[1:] if arguments is None else arguments)
             status = app(arguments)
             sys.stdout.flush()
             return status
@@ -397,7 +397,7 @@ def design(
 def run(
     plan: Path,
     /,
-    *program: Arguments,
+    *program: str,
     out: Path = Path("runs.csv"),
     retry: bool = False,
     common_random_numbers: bool = False,
@@ -431,7 +431,7 @@ def run(
 
 @app.command(sort_key=9, usage="Usage: gpsim loop [OPTIONS] -- PROGRAM [ARGUMENTS]")
 def loop(
-    *program: Arguments,
+    *program: str,
     bounds: Bounds,
     budget: int,
     out: Path = Path("results"),
@@ -479,6 +479,12 @@ def loop(
 
     job = Loop(bounds, budget, aim, batch, noisy, failure_codes, seed)
     return job.run(list(program), launch, out, runs or out / "runs.csv", prob)
+
+
+def _check_program_apart(words: Sequence[str]) -> None:
+    """Without --, a flag of the program's, such as --seed, would be taken for ours."""
+    if words and words[0] in ("run", "loop") and not {"--", *app.help_flags} & set(words):
+        raise DataError("Give the program last and after --, as in: -- ./simulate {load} {seed}")
 
 
 def _shape(increasing: Names, decreasing: Names) -> dict[str, str]:

@@ -12,7 +12,6 @@ type Names = list[str] | None
 Output = Annotated[str | None, Parameter(name=("--output", "-y"), metavar="NAME")]
 Outputs = Annotated[Names, Parameter(name=("--output", "-y"), metavar="NAME")]
 Bounds = Annotated[list[str], Parameter(metavar="NAME=LOW:HIGH")]
-Arguments = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*", group="Where the file leaves it open")
