@@ -54,10 +54,9 @@ def run(
                 f"This plan was begun {'without' if paired else 'with'} --common-random-numbers. "
                 "Go on in the same way or, to make its runs afresh, give another --seed."
             )
-        total, had = int(counts.sum()), len(file.settled)
-        if had < total:
-            missing = f"the missing {total - had:,} of " * bool(had)
-            terminal.say(f"Making {missing}the plan's {total:,} runs ...")
+        total = int(counts.sum())
+        _tell_start(file, total, out)
+        if len(file.settled) < total:
             with launched(launch, file, out) as executor:
                 simulate(
                     program,
@@ -68,12 +67,10 @@ def run(
                     journal=file,
                     common_random_numbers=paired,
                 )
-        else:
-            terminal.say(
-                "This plan's runs have all been made. To add as many again, change --seed."
-            )
         tell_failures(file, " To make them again, add --retry.")
         terminal.say(f"{out} has {_tally(file)}.")
+        if not any(run.output for run in file.runs_of(file.plan)):
+            raise DataError("None of this plan's runs has succeeded.")
 
 
 def program_of(arguments: Sequence[str], launch: Launch, seed: int) -> Program:
@@ -112,9 +109,31 @@ def tell_failures(file: RunsFile, remedy: str = "") -> None:
         )
 
 
+def _tell_start(file: RunsFile, total: int, shown: Path) -> None:
+    """Whether the plan is taken as finished, as begun or as new."""
+    if (missing := total - len(file.settled)) <= 0:
+        terminal.note(
+            f"No run is added, as {shown} already has those of this very plan. To make as many "
+            "again with fresh seeds, give another --seed."
+        )
+    elif missing < total:
+        terminal.say(f"Making the missing {missing:,} of the plan's {_runs(total)} ...")
+    elif file.finished and not file.runs_of(file.plan):
+        terminal.say(
+            f"This plan is new to {shown}. Adding its {_runs(total)} to the {len(file.entries):,} "
+            "there, with fresh seeds ..."
+        )
+    else:
+        terminal.say(f"Making the plan's {_runs(total)} ...")
+
+
 def _tally(file: RunsFile) -> str:
-    total, failed = len(file.entries), len(file.entries) - len(file.finished)
-    return f"{total:,} run{'s' * (total != 1)}" + f", of which {failed:,} failed" * bool(failed)
+    failed = len(file.entries) - len(file.finished)
+    return _runs(len(file.entries)) + f", of which {failed:,} failed" * bool(failed)
+
+
+def _runs(count: int) -> str:
+    return f"{count:,} run{'s' * (count != 1)}"
 
 
 @contextmanager

@@ -151,10 +151,10 @@ def test_it_repeats_resumes_and_adds(command):
     command(f"run plan.csv --out other.csv --jobs 3 {PROGRAM}")
     assert rows("other.csv") == rows()
     Path("plan.csv").write_text("replications;n\n2;3\n2;2\n2;1\n")
-    assert "have all been made" in command(f"{RUN} --timeout 99 {PROGRAM}").err
+    assert "No run is added" in command(f"{RUN} --timeout 99 {PROGRAM}").err
     assert len(lines_of("calls")) == 12
     Path("plan.csv").write_text("n,replications\n1,2\n4,1\n")
-    command(f"{RUN} {PROGRAM}")
+    assert "Adding its 3 runs to the 6 there" in command(f"{RUN} {PROGRAM}").err
     command(f"{RUN} --seed 1 {PROGRAM}")
     assert made()[:6].equals(first) and made()["seed"].nunique() == len(made()) == 12
     assert gpsim.read_runs("made.csv").count.tolist() == [6, 2, 2, 2]
@@ -208,6 +208,13 @@ def test_a_plan_that_only_failed_leaves_no_trace_in_the_next(command):
     command(f"{RUN} {PROGRAM}")
     runs = gpsim.read_runs("made.csv")
     assert runs.sites["n"].tolist() == [1, 2, 3] and not runs.failed
+
+
+def test_a_plan_that_only_failed_is_no_success_the_second_time(command):
+    command(f"{RUN} {PROGRAM}")
+    Path("plan.csv").write_text("n\n4\n")
+    Path("fail4").touch()
+    assert [command(f"{RUN} {PROGRAM}").status for _ in range(2)] == [1, 1]
 
 
 def test_the_runs_of_an_outage_are_made_again(command):
