@@ -196,5 +196,5 @@ def test_minimize_searches_and_models_on_the_log_scale():
 @pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
 def test_a_plain_pair_over_decades_points_to_log():
     model = gpsim.StochasticKriging("matern52")
-    with pytest.warns(gpsim.FitWarning, match=r"gpsim\.Log\(1e-06, 1\)"):
+    with pytest.warns(gpsim.FitWarning, match=r": Log\(1e-06, 1.0\)"):
         gpsim.minimize(noisy_bowl, {"r": (1e-6, 1)}, budget=40, model=model, rng=0)

@@ -64,6 +64,7 @@ class Loop:
         job = Job([path], {}, "bayesian", "auto", [], {}, prob, self.seed, fitted, answer)
         with redirect_stdout(sys.stderr):  # Standard output is for the answer.
             written = job.write(found.runs, found.runs.outputs, out)
+        terminal.say(f"For another model, --family or --log, give {path} to gpsim fit.")
         if isinstance(found, Optimum):
             print_optimum(found)
             return int(not written) if found.feasible else 3

@@ -93,6 +93,9 @@ def _flag(option: Option) -> str:
         return " ".join(f"--{direction} {each!r}" for each, direction in sorted(value.items()))
     if name == "select":
         return " ".join(f"--select {f'{each}={cell}'!r}" for each, cell in value.items())
+    if name == "bounds" and value:  # Only a log scale is ever proposed.
+        ranges = (f"{each}={low:.15g}:{high:.15g}:log" for each, (low, high) in value.items())
+        return " ".join(f"--bounds {text!r}" for text in ranges)
     if name == "failure_codes":
         return f"--failure-codes={','.join(f'{code:.15g}' for code in value) or 'none'}"
     flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")

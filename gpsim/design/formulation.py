@@ -61,7 +61,7 @@ class Formulation:
         if self.objective is not None:
             return self
         if len(outputs) > 1:
-            cause = f"There are several outputs ({listed(outputs)}). Say which is to be best, with "
+            cause = f"There are several outputs ({listed(outputs)}). Say which is meant, with "
             raise DataError(Message(cause, Option("objective"), "."))
         return replace(self, objective=next(iter(outputs)))
 

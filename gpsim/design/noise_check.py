@@ -55,7 +55,8 @@ class NoiseCheck:
                 "The output jumps beside the best setting. Repeats there agreed, so the simulator "
                 "is taken to be deterministic, but a rare penalty could have escaped them. Pass "
             )
-            warn(Message(cause, Option("noisy", True), " if it is random, and False if not."))
+            otherwise = " if it is random, and ", Option("noisy", False), " if not."
+            warn(Message(cause, Option("noisy", True), *otherwise))
         return noisy
 
     @property

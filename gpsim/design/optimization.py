@@ -21,6 +21,8 @@ from gpsim.design.strategy import Strategy
 from gpsim.design.suggestion import check_noisy
 from gpsim.errors import (
     DataError,
+    Message,
+    Option,
     check_choice,
     check_count,
     check_prob,
@@ -31,6 +33,7 @@ from gpsim.errors import (
 from gpsim.execution.experiment import Experiment, Simulator
 from gpsim.models.model import Model
 from gpsim.models.plug_in import PlugIn
+from gpsim.runs.ranges import Log
 
 _WIDE = 1000  # A ratio of bounds at which the plain scale hides whole decades.
 
@@ -296,11 +299,12 @@ def _warn_of_hidden_decades(region: Region, best: dict[str, Any]) -> None:
         name, low, high = axis.input.name, axis.low, axis.high
         plain = math.isinf(axis.size) and not axis.input.log
         if plain and 0 < _WIDE * low <= high and best[name] < high / 20:
-            warn(
+            cause = (
                 f"The best {name!r} is near the low end of bounds that span "
                 f"{math.log10(high / low):.0f} decades, where a search on the plain scale sees "
-                f"little. Give its bounds as gpsim.Log({low:g}, {high:g})."
+                "little. Put it on the log scale, with "
             )
+            warn(Message(cause, Option("bounds", {name: Log(low, high)}), "."))
 
 
 def initial_sites(region: Region, budget: int, initial: int | None, noisy: bool | None) -> int:

@@ -125,3 +125,9 @@ def test_refusals_come_before_any_run(command, flags, cause):
 def test_a_slip_in_an_outputs_name_costs_three_runs(command):
     assert command(f"{LOOP} --budget 30 --minimize wait {PROGRAM}").refused("no output 'wait'")
     assert len(lines_of("calls")) == 3
+
+
+def test_a_log_scale_is_proposed_as_a_flag(command):
+    script('echo "$1"')
+    told = command(f"loop --bounds x=1e-6:1 --budget 6 --no-noisy --minimize y {PROGRAM}").err
+    assert "with --bounds 'x=1e-06:1:log'." in told and "Log(" not in told
