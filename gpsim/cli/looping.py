@@ -80,13 +80,16 @@ class Loop:
         launch: Launch,
         path: Path,
     ) -> Found:
-        """Where it cannot retrace its steps, as on another processor, it goes on as a new plan."""
+        """It goes on as a new plan, from all the file's runs, if others have added to those.
+
+        So it does where it cannot retrace its steps, as on another processor.
+        """
         inputs = [each.name for each in region.inputs]
         command, attempt = checked_command(program, inputs), 0
         while True:
             with closing(_AnnouncingFile(path, command, inputs)) as file:
                 file.check_kinds(region.records(region.survey[:1])[0])
-                while file.runs_of(plan_name(asdict(self), attempt + 1)):
+                while file.is_superseded(plan_name(asdict(self), attempt)):
                     attempt += 1
                 file.plan, attempt = plan_name(asdict(self), attempt), attempt + 1
                 self._tell_start(file, region, path)
@@ -158,7 +161,10 @@ class _AnnouncingFile(RunsFile):
     def recall(self, plan: Sequence[Entry], codes: Collection[float]) -> list[Entry | None]:
         found = super().recall(plan, codes)
         if count := found.count(None):
-            first = len(self.entries) + 1
+            again = sum(
+                self.has_tried(run) for run, made in zip(plan, found, strict=True) if not made
+            )
+            first = len(self.entries) - again + 1
             terminal.say(
                 f"Runs {first:,} to {first + count - 1:,} ..."
                 if count > 1

@@ -150,6 +150,11 @@ class RunsFile(Record):
     def runs_of(self, plan: str) -> list[Entry]:
         return [run for key, run in self._entries.items() if self._plans[key] == plan]
 
+    def is_superseded(self, plan: str) -> bool:
+        """Whether that plan has runs here, and another has added to the file since."""
+        plans = [self._plans[key] for key in self._entries]
+        return plan in plans and plans[-1] != plan
+
     def check_kinds(self, setting: Mapping[str, Any]) -> None:
         """Refuse labels where the file has numbers, and the reverse."""
         labels = self.labels

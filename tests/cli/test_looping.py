@@ -79,6 +79,17 @@ def test_it_builds_on_earlier_runs_within_its_budget(command):
         assert len(pd.read_csv("made.csv")) == 53 and len(lines_of("calls")) == 57
 
 
+def test_it_goes_on_from_runs_that_were_added_since(command):
+    script('echo "$1" >> calls; echo "$1"')
+    line = f"{LOOP} --budget 8 --no-noisy --maximize y --runs made.csv {PROGRAM}"
+    command(line)
+    Path("made.csv").write_text("\n".join([*lines_of("made.csv")[:4], ""]))
+    Path("plan.csv").write_text("x\n0.11\n0.22\n0.33\n0.44\n")
+    command(f"run plan.csv --out made.csv {PROGRAM}")
+    for _ in range(2):
+        assert "from 8 runs" in command(line).err and len(pd.read_csv("made.csv")) == 8
+
+
 @pytest.mark.slow
 def test_constraints_costs_and_rules(command):
     script(NOISY.replace("FORMAT", r'"{\"wait\": %g, \"idle\": %g}\n", 10 / x + e, x + e'))
