@@ -15,7 +15,7 @@ from gpsim.models.fit import Fit
 from gpsim.runs.frames import unused_name
 
 _MOST_SETTINGS = 100
-_ALONG = 201
+_ALONG, _FEW = 201, 7
 
 
 def overview(region: Region) -> pd.DataFrame:
@@ -28,19 +28,37 @@ def overview(region: Region) -> pd.DataFrame:
 def crossings(fit: Fit, region: Region, level: float, prob: float) -> pd.DataFrame:
     """Where the estimate crosses the level along one input, at a few settings of the others.
 
-    That input is the first with the most values. Two further columns give the stretch of it, around
-    each crossing, in which the interval holds the level.
+    Two further columns give the stretch of that input, around each crossing, in which the interval
+    holds the level. Of the inputs along which there is a crossing, it has the most values, and of
+    those the largest effect.
     """
-    index = int(np.argmax([0 if axis.input.levels else axis.size for axis in region.axes]))
+    numeric = [i for i, axis in enumerate(region.axes) if axis.size > 1 and not axis.input.levels]
+    with withheld(ExtrapolationWarning):  # The sites may stop a little short of the bounds.
+        numeric.sort(key=lambda i: (-region.axes[i].size, -_effect(fit, region, i)))
+        tables = (_crossings_along(fit, region, i, level, prob) for i in numeric)
+        return next((table for table in tables if len(table)), pd.DataFrame())
+
+
+def _effect(fit: Fit, region: Region, index: int) -> float:
+    """The range of the estimate along an input, averaged over a few settings of the others."""
+    starts, along = region.survey[:_FEW], evenly(region.axes[index], _FEW)
+    lines = starts.repeat(len(along), axis=0)
+    lines[:, index] = np.tile(along, len(starts))
+    estimate = fit.predict(region.frame(lines))["estimate"].to_numpy()
+    return np.ptp(estimate.reshape(len(starts), -1), axis=1).mean()
+
+
+def _crossings_along(
+    fit: Fit, region: Region, index: int, level: float, prob: float
+) -> pd.DataFrame:
     axis = region.axes[index]
     along = evenly(axis, _ALONG)
     axes = [Axis.among(axis.input, along[:1]) if each is axis else each for each in region.axes]
     lines, found = [], []
-    for start in _coarse(axes) if not axis.input.levels else ():
+    for start in _coarse(axes):
         line = np.tile(start, (len(along), 1))
         line[:, index] = along
-        with withheld(ExtrapolationWarning):  # The sites may stop a little short of the bounds.
-            band = fit.predict(region.frame(line), prob=prob)
+        band = fit.predict(region.frame(line), prob=prob)
         gap, lower, upper = (
             band[name].to_numpy() - level for name in ("estimate", "lower", "upper")
         )

@@ -199,15 +199,14 @@ def _heading(found: Found, level: float | None, prob: float, fits: Mapping[str, 
     if level is None or found.output not in fits:
         return []
     table, lines = crossings(fits[found.output], found.region, level, prob), []
+    if table.empty:
+        return [f"Where the mean of {found.output} crosses {level:g}", "No such setting was found."]
     *inputs, _, last = table
     name = last.rpartition("_upper")[0]
     for *setting, lower, upper in table.itertuples(index=False):
         at = described(dict(zip(inputs, setting, strict=True)))
         lines.append(f"{at} ({100 * prob:g}% band: {name} from {lower:.4g} to {upper:.4g})")
-    return [
-        f"Where the mean of {found.output} crosses {level:g}",
-        *(lines or ["No such setting was found."]),
-    ]
+    return [f"Where the mean of {found.output} crosses {level:g}", *lines]
 
 
 def _print_response(fit: Fit, region: Region, level: float | None, prob: float) -> None:

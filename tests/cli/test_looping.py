@@ -114,6 +114,15 @@ def test_crossings_of_a_known_response():
     assert crossings(fit, Region.stated(bounds), 9, 0.9).empty
 
 
+@pytest.mark.parametrize("values", [(0, 1), range(6)])
+def test_a_contour_is_found_whichever_input_moves_the_response(values):
+    bounds = {"idle": (0, 1), "x": values}
+    x = gpsim.first_design(bounds, grid=6, replications=1).drop(columns="replications")
+    fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, x["x"] + x["idle"] / 100))
+    found = crossings(fit, Region.stated(bounds), 0.3, 0.9)
+    assert len(found) == 9 and np.allclose(found["x"], 0.3 - found["idle"] / 100)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
