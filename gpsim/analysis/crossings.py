@@ -32,6 +32,8 @@ def crossings(fit: Fit, region: Region, level: float, prob: float) -> pd.DataFra
     holds the level. Of the inputs along which there is a crossing, it has the most values, and of
     those the largest effect.
     """
+    if not len(region.survey):
+        return pd.DataFrame()
     numeric = [i for i, axis in enumerate(region.axes) if axis.size > 1 and not axis.input.levels]
     with withheld(ExtrapolationWarning):  # The sites may stop a little short of the bounds.
         numeric.sort(key=lambda i: (-region.axes[i].size, -_effect(fit, region, i)))

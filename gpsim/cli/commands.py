@@ -451,8 +451,8 @@ def loop(
 ) -> int:
     """Design, run a program, fit and choose further runs in turn; then print the answer as CSV.
 
-    The same command again goes on where it stopped. If nothing is probably feasible, it prints the
-    nearest setting, and the exit status is 3.
+    The same command again goes on where it stopped. Failed runs count towards the budget. If
+    nothing is probably feasible, the exit status is 3, and a search prints the nearest setting.
 
     Parameters
     ----------

@@ -21,6 +21,7 @@ from gpsim.cli.formula import constraints, formula, rule
 from gpsim.cli.running import launched, program_of, tell_failures
 from gpsim.cli.spreadsheet import as_csv, with_estimates
 from gpsim.design.exploration import Exploration, explore
+from gpsim.design.formulation import bounds_text
 from gpsim.design.optimization import maximize, minimize
 from gpsim.design.optimum import Optimum
 from gpsim.design.region import Region
@@ -67,10 +68,12 @@ class Loop:
         terminal.say(f"For another model, --family or --log, give {path} to gpsim fit.")
         if isinstance(found, Optimum):
             print_optimum(found)
-            return int(not written) if found.feasible else 3
-        if found.output in job.saved:
-            _print_response(job.saved[found.output], found.region, self.aim.level, prob)
-        return int(not written)
+            feasible = found.feasible
+        elif job.saved.keys() >= set(found.formulation.outputs):
+            feasible = _print_response(found, job.saved, self.aim.level, prob)
+        else:
+            return 1
+        return int(not written) if feasible else 3
 
     def _made(
         self,
@@ -111,11 +114,6 @@ class Loop:
         goal = next(iter(asked), "accuracy")
         if goal == "contour" and (aim.level is None or not math.isfinite(aim.level)):
             raise DataError("The goal contour needs a number for --level, which is to be crossed.")
-        if aim.subject_to and goal not in _SEARCHES:
-            raise DataError(
-                "--subject-to asks for an optimum, so it needs --minimize or --maximize. To limit "
-                "the inputs, give --where."
-            )
         if aim.output and (aim.minimize or aim.maximize):
             raise DataError("--minimize and --maximize name the objective, so leave out -y.")
         return goal
@@ -126,8 +124,13 @@ class Loop:
         check_count("--budget", self.budget)
         if self.batch is not None:
             check_count("--batch", self.batch)
-        options: dict[str, Any] = {"noisy": self.noisy, "batch": self.batch}
-        options["where"] = rule(aim.where or [], region.inputs)
+        options: dict[str, Any] = {
+            "noisy": self.noisy,
+            "batch": self.batch,
+            "where": rule(aim.where or [], region.inputs),
+            "subject_to": constraints(aim.subject_to or []),
+            "confidence": aim.confidence,
+        }
         if goal not in _SEARCHES:
             return options | {
                 "output": aim.output,
@@ -137,8 +140,6 @@ class Loop:
         text = aim.minimize or aim.maximize
         return options | {
             "objective": _objective(f"--{goal}", text, region) if text else aim.output,
-            "subject_to": constraints(aim.subject_to or []),
-            "confidence": aim.confidence,
             "failure_codes": "auto" if codes is None else codes,
         }
 
@@ -196,28 +197,43 @@ def _heading(found: Found, level: float | None, prob: float, fits: Mapping[str, 
     if isinstance(found, Optimum):
         title, estimate, *rest = (line.strip() for line in repr(found).splitlines())
         return [title, f"objective: {estimate}", *rest]
-    if level is None or found.output not in fits:
+    if level is None or not fits.keys() >= set(found.formulation.outputs):
         return []
-    table, lines = crossings(fits[found.output], found.region, level, prob), []
-    if table.empty:
-        return [f"Where the mean of {found.output} crosses {level:g}", "No such setting was found."]
+    lines = [f"Where the mean of {found.output} crosses {level:g}{_proviso(found)}"]
+    if (table := crossings(fits[found.output], found.feasible(fits), level, prob)).empty:
+        return [*lines, "No such setting was found."]
     *inputs, _, last = table
     name = last.rpartition("_upper")[0]
     for *setting, lower, upper in table.itertuples(index=False):
         at = described(dict(zip(inputs, setting, strict=True)))
         lines.append(f"{at} ({100 * prob:g}% band: {name} from {lower:.4g} to {upper:.4g})")
-    return [f"Where the mean of {found.output} crosses {level:g}", *lines]
+    return lines
 
 
-def _print_response(fit: Fit, region: Region, level: float | None, prob: float) -> None:
-    """Where it crosses the level or, failing that, its values at a few settings."""
-    output = fit.runs.output
+def _print_response(
+    found: Exploration, fits: Mapping[str, Fit], level: float | None, prob: float
+) -> bool:
+    """Where it crosses the level or, failing that, its values at a few settings.
+
+    Gives whether any setting is probably feasible.
+    """
+    fit, region, proviso = fits[found.output], found.feasible(fits), _proviso(found)
+    if not len(region.survey):
+        terminal.say(f"No setting was found{proviso.removeprefix(',')}.")
+        return False
     if level is not None and len(table := crossings(fit, region, level, prob)):
-        terminal.say(f"The mean of {output!r} crosses {level:g} at:")
+        terminal.say(f"The mean of {found.output!r} crosses {level:g} at these settings{proviso}:")
     else:
         x = overview(region)
         with withheld(ExtrapolationWarning):  # The sites may stop a little short of the bounds.
             table = with_estimates(x, fit.predict(x, prob=prob))
         missed = "" if level is None else f"No crossing of {level:g} was found. "
-        terminal.say(f"{missed}The mean of {output!r} at a few settings:")
+        terminal.say(f"{missed}The mean of {found.output!r} at a few settings{proviso}:")
     sys.stdout.write(as_csv(table))
+    return True
+
+
+def _proviso(found: Exploration) -> str:
+    bounds = [bounds_text(name, *ends) for name, ends in found.formulation.constraints.items()]
+    chance = f"with probability {found.formulation.confidence:g} or more"
+    return f", where {' and '.join(bounds)} {chance}" * bool(bounds)

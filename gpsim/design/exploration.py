@@ -1,33 +1,46 @@
 """A whole experiment whose goal is an accurate response, or a contour of it."""
 
 import math
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from os import PathLike
 from typing import NamedTuple, cast
 
 from gpsim.core.numerics.seeds import Seed, seeded
-from gpsim.design.allocation import noise_aware
-from gpsim.design.formulation import Formulation
+from gpsim.design.appraisal import Appraisal
+from gpsim.design.formulation import Constraints, Formulation
 from gpsim.design.noise_check import NoiseCheck, seems_noisy
 from gpsim.design.optimization import initial_sites
-from gpsim.design.planning import plan_for_response, quiet_fit
+from gpsim.design.planning import plan_for_response
 from gpsim.design.region import Bounds, Region
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.sequential import SequentialDesign
 from gpsim.execution.experiment import Experiment, Simulator
 from gpsim.models.bayesian.model import BayesianKriging
+from gpsim.models.fit import Fit
 from gpsim.models.kriging import Kriging
 from gpsim.runs import Runs
 
 _BATCHES = 5
+_HOPE = 0.05  # The least chance of being feasible at which a setting is worth a run.
 
 
 class Exploration(NamedTuple):
-    """The runs, the output that they were chosen for, and the region that they can judge."""
+    """The runs, what they were chosen for, and the region that they can judge."""
 
     runs: Runs
-    output: str
+    formulation: Formulation
     region: Region
+
+    @property
+    def output(self) -> str:
+        return self.formulation.outputs[0]
+
+    def feasible(self, fits: Mapping[str, Fit]) -> Region:
+        """The part of the region that probably keeps the constraints. It may be empty."""
+        metamodels = {name: fits[name].metamodel for name in self.formulation.outputs}
+        chance = Appraisal(self.formulation, metamodels, self.region).p_feasible
+        return self.region.limited(lambda x: chance(x) >= self.formulation.confidence)
 
 
 def explore(
@@ -37,6 +50,8 @@ def explore(
     budget: int,
     output: str | None,
     level: float | None,
+    subject_to: Constraints,
+    confidence: float,
     where: Rule | None,
     noisy: bool | None,
     batch: int | None,
@@ -47,33 +62,44 @@ def explore(
 ) -> Exploration:
     """Spend the budget on one output's accuracy or, with a `level`, on its contour.
 
-    It begins as `minimize` does, and then plans each batch as `suggest` does.
+    It begins as `minimize` does, and then plans each batch as `suggest` does, among the settings
+    that may keep the constraints.
     """
     region = Region.stated(bounds)
     region = ruled(region, where, region.encoded(None))
     sites = initial_sites(region, budget, None, noisy)
+    formulation = Formulation.stated("minimize", output, subject_to, confidence)
     experiment = Experiment(simulator, list(bounds), rng, executor, journal)
-    formulation = Formulation.stated("minimize", output, None, 0.9)
     sequential = SequentialDesign(
         experiment, region, where, None, formulation, budget, failure_codes
     )
     generator = seeded(experiment.seed)[0]
     with sequential.keeping_runs():
         sequential.begin(sites, False, generator)
-        if noisy is None:
+        if noisy is None and not subject_to:  # That check follows one output.
             noisy = NoiseCheck(sequential).at_start() or seems_noisy(sequential)
-        if noisy:
+        if noisy is not False:
             sequential.replicate(max(2, budget // (3 * sites)))
+        noisy = seems_noisy(sequential) if noisy is None else noisy
         guide = BayesianKriging(engine="laplace") if noisy else Kriging("matern52")
         batch = batch or max(math.ceil(sequential.left / _BATCHES), 2)
         while sequential.left > 0:
-            fit = quiet_fit(guide, sequential.runs, generator)
-            metamodel, known = (noise_aware(fit) if noisy else fit).metamodel, sequential.known()
-            count = min(batch, sequential.left)
+            appraisal = sequential.appraised(guide, noisy, generator)
+            metamodel = appraisal.metamodels[sequential.formulation.outputs[0]]
+            known, count = _hopeful(appraisal), min(batch, sequential.left)
             settings, runs = plan_for_response(metamodel, known, level, count, noisy, generator)
             if not len(runs):  # Every setting has been run.
                 break
             sequential.run(known.frame(settings), runs)
     sequential.warn_of_codes()
     made = cast(Runs, sequential.all_runs())
-    return Exploration(made, sequential.formulation.outputs[0], sequential.known())
+    return Exploration(made, sequential.formulation, sequential.known())
+
+
+def _hopeful(appraisal: Appraisal) -> Region:
+    """The settings that may keep the constraints or, if none may, come nearest to that."""
+    region = appraisal.region
+    if not appraisal.formulation.constraints:
+        return region
+    least = min(_HOPE, appraisal.p_feasible(region.survey).max() / 2)
+    return region.limited(lambda settings: appraisal.p_feasible(settings) >= least)

@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.design.allocation import noise_aware
+from gpsim.design.appraisal import Appraisal
 from gpsim.design.avoidance import Avoidance
 from gpsim.design.axis import Axis
 from gpsim.design.failure_codes import find_codes, warn_of_codes
 from gpsim.design.formulation import Formulation
 from gpsim.design.hypercube import hypercube, varying_all
 from gpsim.design.imse import apportion
+from gpsim.design.planning import quiet_fit
 from gpsim.design.region import Region, distinct
 from gpsim.design.rule import Rule, ruled
 from gpsim.errors import DataError, FitWarning, listed, withheld
 from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment
+from gpsim.models.model import Model
 from gpsim.runs import Runs
 from gpsim.runs.frames import unused_name
 from gpsim.runs.outputs import UnknownOutputError
@@ -169,6 +173,15 @@ class SequentialDesign:
                 "judged. Mend the simulator, or narrow the bounds."
             )
         return region
+
+    def appraised(self, guide: Model, noisy: bool, rng: np.random.Generator) -> Appraisal:
+        """By quick fits of the runs so far, to plan the next."""
+        fits = {name: quiet_fit(guide, self.runs[name], rng) for name in self.runs.outputs}
+        metamodels = {
+            name: (noise_aware(fits[name]) if noisy else fits[name]).metamodel
+            for name in self.formulation.outputs
+        }
+        return Appraisal(self.formulation, metamodels, self.known())
 
     def _keep(self, table: pd.DataFrame, seeds: list[int] | None) -> None:
         ended, bare = self.experiment.ended, unused_name("y", self._inputs)

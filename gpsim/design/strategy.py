@@ -6,13 +6,12 @@ from typing import cast
 
 import numpy as np
 
-from gpsim.design.allocation import noise_aware
 from gpsim.design.answer import at_site, best_run, estimated, within_reason
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.improvement import Variance
 from gpsim.design.noise_check import NoiseCheck, seems_noisy
 from gpsim.design.optimum import Optimum
-from gpsim.design.planning import plan_for_optimum, quiet_fit
+from gpsim.design.planning import plan_for_optimum
 from gpsim.design.sequential import SequentialDesign
 from gpsim.design.trust_region import search_locally, suits_trust_region
 from gpsim.errors import FitWarning, withheld
@@ -86,7 +85,7 @@ class Strategy:
             self._run_batch(guide, min(batch, sequential.left - reserve), True)
         rounds = int(np.clip(reserve // (self.batch or 4), 1, _ROUNDS))
         for remaining in range(rounds, 0, -1) if reserve else ():
-            appraisal = self._guided(quick, True)
+            appraisal = sequential.appraised(quick, True, self.rng)
             leader = appraisal.region.frame(appraisal.best(self.rng))
             sequential.run(leader, sequential.left // remaining)
 
@@ -125,15 +124,10 @@ class Strategy:
 
     def _run_batch(self, guide: Model, count: int, noisy: bool) -> bool:
         """Plan up to that many runs and make them. False if no setting was left to try."""
-        appraisal = self._guided(guide, noisy)
+        appraisal = self.sequential.appraised(guide, noisy, self.rng)
         settings, runs = plan_for_optimum(appraisal, count, noisy, self.rng, self.variance)
         self.sequential.run(appraisal.region.frame(settings), runs)
         return len(runs) > 0
-
-    def _guided(self, guide: Model, noisy: bool) -> Appraisal:
-        runs = self.sequential.runs
-        fits = {name: quiet_fit(guide, runs[name], self.rng) for name in runs.outputs}
-        return self._appraisal(Fits({n: noise_aware(f) if noisy else f for n, f in fits.items()}))
 
     def _fits(self, model: Model) -> Fits:
         fits = fit_all(self.sequential.runs, model=model, rng=self.rng)

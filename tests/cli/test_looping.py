@@ -103,6 +103,20 @@ def test_constraints_costs_and_rules(command):
     assert none.status == 3 and pd.read_csv(io.StringIO(none.out))["p_feasible"].item() < 0.1
 
 
+@pytest.mark.slow
+def test_accuracy_and_a_contour_keep_to_constraints(command):
+    script(NOISY.replace("FORMAT", r'"{\"y\": %g, \"z\": %g}\n", 4 * (x - 0.5) ^ 2 + e, x + e'))
+    line = f"{LOOP} -y y --subject-to"
+    found = command(f"{line} z>=0.55 --budget 40 {PROGRAM}").table
+    assert found["x"].tolist() == [0.625, 0.75, 0.875, 1]
+    assert pd.read_csv("results/runs.csv")["x"][-20:].min() > 0.45
+    found = command(f"{line} z>=0.55 --budget 50 --level 0.36 {PROGRAM}").table
+    assert found["x"].item() == pytest.approx(0.8, abs=0.02)  # And not 0.2.
+    assert "crosses 0.36, where z &gt;= 0.55" in Path("results/report.html").read_text("utf-8")
+    none = command(f"{line} z>=5 --budget 54 --level 0.36 {PROGRAM}")
+    assert none.status == 3 and not none.out and "No setting was found where z >= 5" in none.err
+
+
 def test_crossings_of_a_known_response():
     bounds = {"rule": ["a", "b"], "x": (-1, 1)}
     x = gpsim.first_design(bounds, grid=9, replications=1).drop(columns="replications")
@@ -129,7 +143,7 @@ def test_a_contour_is_found_whichever_input_moves_the_response(values):
         ("--budget 3", "at least 5"),
         ("--budget 30 --minimize y --level 2", "different goals"),
         ("--budget 30 --goal contour", "--level"),
-        ("--budget 30 --subject-to y<1", "needs --minimize"),
+        ("--budget 30 --subject-to y<1 --confidence 2", "between 0 and 1"),
         ("--budget 30 --minimize x", "no run can change"),
         ("--budget 30 --where z>1", "no input 'z'"),
         ("--budget 30 --failure-codes x", "takes numbers"),
