@@ -15,6 +15,7 @@ from gpsim.design.planning import plan_for_response
 from gpsim.design.region import Bounds, Region
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.sequential import SequentialDesign
+from gpsim.errors import FitWarning, withheld
 from gpsim.execution.experiment import Experiment, Simulator
 from gpsim.models.bayesian.model import BayesianKriging
 from gpsim.models.fit import Fit
@@ -87,7 +88,8 @@ def explore(
             appraisal = sequential.appraised(guide, noisy, generator)
             metamodel = appraisal.metamodels[sequential.formulation.outputs[0]]
             known, count = _hopeful(appraisal), min(batch, sequential.left)
-            settings, runs = plan_for_response(metamodel, known, level, count, noisy, generator)
+            with withheld(FitWarning):  # Of a level out of reach, which the answer tells once.
+                settings, runs = plan_for_response(metamodel, known, level, count, noisy, generator)
             if not len(runs):  # Every setting has been run.
                 break
             sequential.run(known.frame(settings), runs)

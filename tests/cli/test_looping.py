@@ -117,6 +117,12 @@ def test_accuracy_and_a_contour_keep_to_constraints(command):
     assert none.status == 3 and not none.out and "No setting was found where z >= 5" in none.err
 
 
+@pytest.mark.slow
+def test_a_level_out_of_reach_is_told_once(command):
+    told = command(f"{LOOP} --budget 16 --level 50 {PROGRAM}").err
+    assert "No crossing of 50 was found" in told and "level=" not in told
+
+
 def test_crossings_of_a_known_response():
     bounds = {"rule": ["a", "b"], "x": (-1, 1)}
     x = gpsim.first_design(bounds, grid=9, replications=1).drop(columns="replications")
