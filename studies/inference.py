@@ -14,7 +14,7 @@ import gpsim
 from studies._harness import Study, main, with_error
 from studies._problems.inverse import PROBLEMS
 
-DESIGNS, OBSERVATIONS, DRAWS = 60, 4, 150
+DESIGNS, OBSERVATIONS, DRAWS = 40, 5, 150
 
 
 def run(study: Study, problems: list[str] | None = None, designs: int = DESIGNS) -> pd.DataFrame:

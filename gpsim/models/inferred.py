@@ -34,7 +34,8 @@ def inputs_dataset(inputs: Sequence[Input], settings: Array, dims: Sequence[str]
     """
     columns = dict(zip(inputs, np.moveaxis(settings, -1, 0), strict=True))
     values = {e.name: v.astype(int) if e.levels else e.decode(v) for e, v in columns.items()}
-    dataset = labelled(values, dims)
+    # ArviZ's plots fail on integers that never vary, and take floats that do not.
+    dataset = labelled({n: v if np.ptp(v) else v.astype(float) for n, v in values.items()}, dims)
     for key, each in zip(list(dataset), inputs, strict=True):
         if each.log:
             dataset[key].attrs["scale"] = "log"
@@ -53,7 +54,7 @@ def table_of(group: xr.Dataset | xr.DataTree) -> pd.DataFrame:
         if each.dims in (DIMS[:2], DIMS[2:], ()):
             values = each.to_numpy().ravel()
             if "levels" in each.attrs:
-                values = np.atleast_1d(each.attrs["levels"])[values]
+                values = np.atleast_1d(each.attrs["levels"])[values.astype(int)]
             columns[str(each.attrs.get("long_name", key))] = values
     return pd.DataFrame(columns)
 

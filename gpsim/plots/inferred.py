@@ -91,7 +91,7 @@ class _Drawn:
     def of(cls, posterior: xr.DataArray, prior: xr.DataArray) -> "_Drawn":
         attrs, levels = posterior.attrs, tuple(np.atleast_1d(posterior.attrs.get("levels", [])))
         input = Input(attrs["long_name"], log=attrs.get("scale") == "log")
-        if posterior.dtype.kind != "f":
+        if prior.dtype.kind != "f":
             input = replace(input, kind="categorical" if levels else "integer", levels=levels)
         return cls(input, posterior.to_numpy().ravel(), prior.to_numpy().ravel())
 

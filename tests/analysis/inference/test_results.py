@@ -48,6 +48,16 @@ def test_arviz_summarises_plots_and_checks_it(result):
     assert (predicted.mean().item(), predicted.std().item()) == pytest.approx((3, 0.37), abs=0.08)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_plots_inputs_that_are_certain():
+    table = pd.DataFrame({"n": np.arange(24) % 6, "on": np.arange(24) < 12})
+    runs = gpsim.Runs.from_arrays(table, table.n + 0.5 * table.on + np.arange(24) % 5 / 1000)
+    certain = infer(gpsim.Polynomial(1).fit(runs), 3.5, sd=0.001)
+    assert az.summary(certain, round_to="none")["mean"].tolist() == [3, 1]
+    assert len(az.plot_pair(certain).viz["figure"].item().axes) >= 3
+    assert gpsim.plots.inference(certain).axes[2].get_xticklabels()[1].get_text() == "True"
+
+
 def test_the_same_seed_repeats(fits, result):
     xr.testing.assert_identical(infer(fits, {"up": 3, "down": 7}, draws=300), result)
 
