@@ -12,21 +12,22 @@ import pandas as pd
 
 import gpsim
 from studies._harness import Study, main, with_error
-from studies._problems.inverse import PROBLEMS
+from studies._problems.inverse import PLAIN, PROBLEMS
 
-DESIGNS, OBSERVATIONS, DRAWS = 40, 5, 150
+OBSERVATIONS, DRAWS = 5, 150
 
 
-def run(study: Study, problems: list[str] | None = None, designs: int = DESIGNS) -> pd.DataFrame:
+def run(study: Study, problems: list[str] | None = None) -> pd.DataFrame:
     rows = []
     for name in problems or PROBLEMS:
-        problem = PROBLEMS[name]
+        problem, designs = PROBLEMS[name], 2 if study.quick else 50 if name in PLAIN else 20
         work = partial(trial, name, 1 if study.quick else OBSERVATIONS)
-        found = pd.DataFrame(study.repeat(work, 2 if study.quick else designs, name))
+        found = pd.DataFrame(study.repeat(work, designs, name))
         rows.append(
             {
                 "Problem": name + " (held out)" * problem.held_out,
                 "Sites × runs": f"{problem.sites} × {problem.replications}",
+                "Designs": designs,
                 "Coverage": with_error(found.covered, 2),
                 "Of the worst input": found[list(problem.unknown)].mean().min().round(2),
                 "Width, as a share of the prior's": found.width.mean().round(2),
@@ -65,8 +66,4 @@ def trial(name: str, observations: int, rng: np.random.Generator) -> pd.Series:
 
 
 if __name__ == "__main__":
-    main(
-        run,
-        problems={"nargs": "+", "choices": list(PROBLEMS), "help": "those to run (all)"},
-        designs={"type": int, "default": DESIGNS, "help": f"for each problem ({DESIGNS})"},
-    )
+    main(run, problems={"nargs": "+", "choices": list(PROBLEMS), "help": "those to run (all)"})

@@ -19,9 +19,8 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from studies._harness import Study, main
-from studies._problems.inverse import PROBLEMS, Inverse
+from studies._problems.inverse import PLAIN, PROBLEMS, Inverse
 
-NAMES = ("one input, skewed", "ridge", "two modes", "counts")
 REPEATS, MULTIPLES = 16, (1, 2, 4, 8, 16, 32)
 KEPT, POPULATIONS = (5, 10, 20, 50, 100, 200), (15, 50, 150)
 OURS = "gpsim"
@@ -32,7 +31,7 @@ type Distances = dict[tuple[str, int, int], float]
 
 def run(study: Study) -> pd.DataFrame:
     rows = []
-    for name in NAMES[: 1 if study.quick else None]:
+    for name in PLAIN[: 1 if study.quick else None]:
         problem, work = PROBLEMS[name], partial(trial, name, study.quick)
         means = pd.DataFrame(study.repeat(work, 1 if study.quick else REPEATS, name)).mean()
         means.index = pd.MultiIndex.from_tuples(means.index)

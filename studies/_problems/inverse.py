@@ -132,6 +132,9 @@ def _staffed(x: pd.DataFrame) -> dict[str, Any]:
 _UNIT = (0.0, 1.0)
 _SQUARE = {"a": _UNIT, "b": _UNIT}
 
+PLAIN = ("one input, skewed", "ridge", "two modes", "counts")
+"""Those with one run observed exactly. They are quick, and have a `reference` posterior."""
+
 PROBLEMS = {
     "one input, skewed": Inverse(
         {"x": _UNIT}, 12, 5, lambda x: {"y": Law(stats.lognorm, 0.4, scale=np.exp(4 * x.x))}

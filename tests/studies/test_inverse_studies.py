@@ -50,6 +50,6 @@ def test_the_nearest_test_site_comes_first():
 @pytest.mark.slow
 def test_the_studies_run(tmp_path):
     study = Study(tmp_path, quick=True)
-    assert inference.run(study, ["one input, skewed"]).iloc[0, 4] < 0.5
+    assert inference.run(study, ["one input, skewed"]).iloc[0, 5] < 0.5
     assert inference_peers.run(study).gpsim.item() < 0.3
     assert propagation.run(study)["Ratio of their widths"].min() > 3
