@@ -66,7 +66,9 @@ def _with_commas(content: bytes) -> str | None:
     """The text, unless it is another kind of file or has another separator."""
     if content.startswith((b"PK\x03\x04", b"PAR1")):
         return None
-    text = sources.decoded(content, None, [])
+    text = sources.decoded(content, None, guessed := list[str]())
+    if guessed:
+        terminal.note("The plan was read as Windows-1252. If its labels are not, save it as UTF-8.")
     names = text.lstrip().partition("\n")[0]
     return text if "," in names or not set(names) & set(";\t") else None
 

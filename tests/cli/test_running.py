@@ -202,6 +202,12 @@ def test_it_stops_if_the_first_runs_fail_and_may_be_mended(command, mended):
     assert made()["exit_status"].tolist() == [0] * 12
 
 
+def test_a_guess_at_a_plans_encoding_is_told(command):
+    Path("plan.csv").write_bytes("n,rule\n1,café\n".encode("cp1252"))
+    assert "Windows-1252" in command(f"{RUN} -- echo {{n}}").err
+    assert made().rule.tolist() == ["café"]
+
+
 def test_a_plan_that_only_failed_leaves_no_trace_in_the_next(command):
     Path("slip.csv").write_text("n\n1-3\n")
     assert command(f"run slip.csv --out made.csv {PROGRAM}").refused("Every run failed")
