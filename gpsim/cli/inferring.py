@@ -40,9 +40,8 @@ def infer(
     for flag, path in ("--plot", plot), ("--save", save):
         _check_free(flag, path)
     observed, table = _observed(fits, given)
-    fits = Fits({name: fits[name] for name in observed})
-    show_warnings(fits)
-    first = next(iter(fits.values()))
+    show_warnings(Fits({name: fits[name] for name in observed}))
+    first = fits[next(iter(observed))]
     at = {name: table[name] for name in first.runs.inputs if name in table}
     if twice := at.keys() & (typed := setting_of(first, "--at", given.at or [])):
         raise DataError(f"{listed(twice)} is both in --table and in --at. Give it once.")

@@ -36,19 +36,17 @@ def emulated(exact: LogLikelihood, prior: Prior, rng: np.random.Generator) -> Lo
         emulator = _Emulator.of(prior, settings, values)
         plausible = sample(emulator.hopeful, prior, 200, rng).settings
         peaks = farthest(_peaks(emulator, rng), settings, region, _MOST_PEAKS)
-        new = np.vstack(
-            [peaks, farthest(plausible, np.vstack([settings, peaks]), region, 4 + 4 * unknown)]
-        )
+        others = farthest(plausible, np.vstack([settings, peaks]), region, 4 + 4 * unknown)
+        new = np.vstack([peaks, others])
         if not len(new):
             return emulator.log
         found, expected = exact(new), emulator.log(new)
         settings, values = np.vstack([settings, new]), np.r_[values, found]
         fall = values.max() - np.maximum(found, expected)
         matter, errors = fall < 5 + unknown, found - expected
-        exact_enough = 2 * matter.sum() >= len(new) - len(peaks) and (
-            np.square(errors[matter]).sum() <= _TOLERANCE**2 * matter.sum()
-        )
-        if exact_enough and (abs(errors) < fall / 5)[~matter].all():
+        tested = 2 * matter.sum() >= len(others)
+        right = np.square(errors[matter]).sum() <= _TOLERANCE**2 * matter.sum()
+        if tested and right and (abs(errors) < fall / 5)[~matter].all():
             return _Emulator.of(prior, settings, values).log
     return exact
 
@@ -69,10 +67,8 @@ class _Emulator:
 
     def log(self, settings: Array, hope: float = 0) -> Array:
         """The estimate or, with `hope`, that many standard errors more."""
-        points = self.metamodel.space.points(
-            self.prior.region.scaled(settings)[:, self.prior.unknown]
-        )
-        root, error = self.metamodel.moments(points)
+        scaled = self.prior.region.scaled(settings)[:, self.prior.unknown]
+        root, error = self.metamodel.moments(self.metamodel.space.points(scaled))
         return self.top - (root - hope * np.sqrt(error)).clip(min=0) ** 2
 
     def hopeful(self, settings: Array) -> Array:

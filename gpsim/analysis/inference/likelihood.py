@@ -1,11 +1,12 @@
 """The likelihood of settings of the unknown inputs, and random observations at them."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from gpsim.analysis.inference import residuals
 from gpsim.analysis.inference.dependence import (
     Correlations,
     log_copula,
@@ -16,13 +17,11 @@ from gpsim.analysis.inference.dependence import (
 from gpsim.analysis.inference.observations import Observations
 from gpsim.analysis.inference.prior import Prior
 from gpsim.core.numerics.arrays import Array, chunks, square_root
-from gpsim.errors import DataError
 from gpsim.models.fits import Fits
 from gpsim.models.forecast import Chances, Forecast, Forecaster
-from gpsim.runs.runs import outlined
 
+# Operations for one setting: those to spend on a fit, those of a row's shape, and too many in all.
 _OPERATIONS, _OPERATIONS_A_ROW, _DEAR = 3e6, 5e5, 3e7
-_MOST_RUNS, _MOST_SITES = 1500, 1000
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,9 @@ class Likelihood:
 
     def misfits(self, settings: Array) -> tuple[Array, Array]:
         """χ² for each output alone (P, K), and for all of them with their correlations (P,)."""
-        parts = [self._misfits(settings[part]) for part in self._chunks(settings)]
-        return np.concatenate([each[0] for each in parts]), np.concatenate(
-            [each[1] for each in parts]
-        )
+        parts = (self._misfits(settings[part]) for part in self._chunks(settings))
+        alone, together = map(np.concatenate, zip(*parts, strict=True))
+        return alone, together
 
     def drawn(self, settings: Array, rng: np.random.Generator) -> Array:
         """A table of new observations (P, J, K) for each setting."""
@@ -175,46 +173,8 @@ class Likelihood:
         errors = Correlations.none(self.fits[names[0]].metamodel.sites.shape[1], len(names))
         if len(names) == 1:
             return errors, errors
-        residuals = self._left_out()
-        if residuals is not None:
-            errors = Correlations.learned(*residuals)
-        runs = self._run_scores() if self.of_run else None
+        if sites := residuals.of_sites({name: self.fits[name].metamodel for name in names}):
+            errors = Correlations.learned(*sites)
+        runs = self.of_run and residuals.of_runs(self.forecasters, self.fits.runs)
         # Where it is not known which results are of one run, the site means still show it.
-        return errors, errors if runs is None else Correlations.learned(*runs)
-
-    def _left_out(self) -> tuple[Array, Array] | None:
-        """The points (n, columns) that all fits have, and their residuals (n, K) when left out."""
-        first, tables = self.fits[self.observations.outputs[0]].metamodel, []
-        for name in self.observations.outputs:
-            metamodel = self.fits[name].metamodel
-            try:
-                residual = metamodel.leave_one_out(0.9)[1]
-            except DataError:  # A model that would need too many refits.
-                return None
-            tables.append(metamodel.runs.sites.assign(**{name: np.nan_to_num(residual)}))
-        shared = reduce(partial(pd.merge, on=list(first.runs.inputs)), tables)
-        if len(shared) < 3:
-            return None
-        shared = shared.iloc[:: -(-len(shared) // _MOST_SITES)]
-        settings = first.space.settings(shared, extrapolate=True)
-        return first.space.points(settings), shared[self.observations.outputs].to_numpy().clip(
-            -4, 4
-        )
-
-    def _run_scores(self) -> tuple[Array, Array] | None:
-        """The points (N, columns) of runs that have all the outputs, and their scores (N, K)."""
-        names = self.observations.outputs
-        if outlined(self.fits.runs)[1] is None:
-            return None
-        runs = self.fits.runs.to_frame().dropna(subset=names)
-        if not len(runs):
-            return None
-        runs = runs.sample(min(len(runs), _MOST_RUNS), random_state=0)
-        points, scores = {}, []
-        for name, forecaster in self.forecasters.items():
-            space = forecaster.metamodel.space
-            points[name] = space.points(space.settings(runs, extrapolate=True))
-            forecast = forecaster.at(points[name][:, None])
-            chances = forecast.chances(runs[[name]].to_numpy(float), np.zeros(1))
-            scores.append(normal_scores(chances)[0])
-        return points[names[0]], np.hstack(scores)
+        return errors, Correlations.learned(*runs) if runs else errors

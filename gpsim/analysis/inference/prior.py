@@ -63,9 +63,8 @@ class Prior:
         for other in spaces[1:]:
             region = region.judged_by(other)
         if keep_relations:
-            region, solved = _related(
-                region, space, unknown, list(map(names.index, priors)), settings
-            )
+            stated = list(map(names.index, priors))
+            region, solved = _related(region, space, unknown, stated, settings)
             quantiles = {i: each for i, each in quantiles.items() if i not in solved}
         return cls(region, unknown, quantiles, settings)
 

@@ -23,9 +23,8 @@ SHAPE_SHARES = _shares[:, 2]
 LOCAL_SCORES = ndtri(_shares[:, 3])
 """How far each draw's shape strays at the point in question (DRAWS,)."""
 
-OBSERVATION_SCORES = ndtri(((np.arange(DRAWS) * np.sqrt(2) % 1).argsort().argsort() + 0.5) / DRAWS)[
-    :, None
-]
+_others = (np.arange(DRAWS) * np.sqrt(2) % 1).argsort().argsort()
+OBSERVATION_SCORES = ndtri((_others[:, None] + 0.5) / DRAWS)
 """How many sd an observation of each draw's run is from that run (DRAWS, 1)."""
 
 WEIGHTS = np.exp(MEAN_SCORES[:, 0] ** 2 * (_WIDENING**-2 - 1) / 2)
