@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gpsim.core.blocks import Cells, spread_sites
 from gpsim.core.kernels.catalogue import JITTER
@@ -85,7 +85,11 @@ class _CellMeans:
 
 
 class _Member:
-    """One process of the batch."""
+    """One process of the batch.
+
+    Its basis is the trend's, then the covariances with the inducing sites. That is quick to
+    compute again, so all that a cell keeps is the whitener of its remainder and noise.
+    """
 
     def __init__(
         self,
@@ -96,38 +100,38 @@ class _Member:
         noise: Array,
         trend_precision: Array,
     ) -> None:
-        self.covariance, self.sites, self.trend = covariance, sites, trend
+        self.covariance, self.sites, self.trend, self.outputs = covariance, sites, trend, outputs
         self.inducing = sites[spread_sites(covariance.scaled(sites)[0], _INDUCING_SITES)]
         jitter = _INDUCING_JITTER * covariance.variance[:, None]
         self.inducing_root = cholesky(covariance.with_noise(self.inducing, jitter))
         self.cells = Cells.of(sites, covariance.length_scale[0], _CELL_SITES)
         self.own, self.terms = self.cells.sort(sites), trend(sites[:1]).shape[1]
 
-        # Least squares by QR, a cell at a time, with the outputs as a last column.
+        # Least squares by QR, a cell at a time, with the outputs as a last column. Here the
+        # inducing sites' covariances are whitened, so that their prior is standard normal.
         prior = np.r_[trend_precision, np.ones(len(self.inducing)), 0]
-        triangle, self.whiteners, self.white = np.diag(np.sqrt(prior)), [], []
+        triangle, self.whiteners = np.diag(np.sqrt(prior)), []
         for own in self.own:
-            basis = self._basis(sites[own])
-            explained = basis[:, self.terms :]
-            remainder = (
-                covariance.with_noise(sites[own], noise[None, own]) - explained @ explained.T
-            )
-            self.whiteners.append(inverted(cholesky(remainder)[0]))
-            self.white.append(self.whiteners[-1] @ np.column_stack([basis, outputs[own]]))
-            triangle = lapack.dtpqrt(0, min(32, len(prior)), triangle, self.white[-1])[0]
+            explained = self._by_inducing(covariance(self.inducing, sites[own])[0])
+            remainder = covariance.with_noise(sites[own], noise[None, own])
+            self.whiteners.append(inverted(cholesky(remainder - explained.T @ explained)[0]))
+            columns = np.vstack([trend(sites[own]).T, explained, outputs[own]]).T
+            white = _lower_times(self.whiteners[-1], columns)
+            triangle = lapack.dtpqrt(0, min(32, len(prior)), triangle, white, overwrite_b=True)[0]
         self.root = lapack.dtrtri(triangle[:-1, :-1])[0]  # Of the coefficients' covariance.
+        self.root[self.terms :] = self._by_inducing(self.root[self.terms :], transposed=True)
         self.coefficients = self.root @ triangle[:-1, -1]
 
     @cached_property
     def mean(self) -> _CellMeans:
-        means, trend = [], self.coefficients[None, : self.terms]
-        for own, whitener, white in zip(self.own, self.whiteners, self.white, strict=True):
-            residuals = white @ np.r_[-self.coefficients, 1]
-            shared = (self.coefficients - residuals @ white[:, :-1])[self.terms :]
-            shared = solved(self.inducing_root, shared[None, :, None], transposed=True)
-            weights = np.r_[shared.ravel(), residuals @ whitener]
-            sites = np.r_[self.inducing, self.sites[own]]
-            means.append(Mean(self.covariance, sites, self.trend, trend, weights[None]))
+        means, (trend, broad) = [], np.split(self.coefficients, [self.terms])
+        for cell, own in enumerate(self.own):
+            basis = self._basis(self.sites[own])
+            local = self._weights(cell, basis)
+            counted = self._by_inducing(basis[:, self.terms :].T @ local[:, None])
+            shared = broad - self._by_inducing(counted, transposed=True)[:, 0]
+            sites, weights = np.r_[self.inducing, self.sites[own]], np.r_[shared, local]
+            means.append(Mean(self.covariance, sites, self.trend, trend[None], weights[None]))
         return _CellMeans(self.cells, means)
 
     def error(self, points: Array) -> Array:
@@ -153,20 +157,36 @@ class _Member:
     def left_out(self) -> Array:
         """The weights, and the precision of each output given the others (2, n)."""
         result = np.empty((2, len(self.sites)))
-        for own, whitener, white in zip(self.own, self.whiteners, self.white, strict=True):
-            through_trend = whitener.T @ white[:, :-1] @ self.root
-            result[0, own] = white @ np.r_[-self.coefficients, 1] @ whitener
+        for cell, (own, whitener) in enumerate(zip(self.own, self.whiteners, strict=True)):
+            basis = self._basis(self.sites[own])
+            result[0, own] = self._weights(cell, basis)
+            white = _lower_times(whitener, blas.dtrmm(1.0, self.root, basis, side=1))
+            through_trend = _lower_times(whitener, white, transposed=True)
             result[1, own] = (whitener**2).sum(axis=0) - (through_trend**2).sum(axis=1)
         return result
 
     def _basis(self, points: Array) -> Array:
-        """The trend's basis, then the inducing sites' whitened covariances."""
-        explained = solved(self.inducing_root, self.covariance(self.inducing, points))[0].T
-        return np.column_stack([self.trend(points), explained])
+        return np.vstack([self.trend(points).T, self.covariance(self.inducing, points)[0]]).T
+
+    def _weights(self, cell: int, basis: Array) -> Array:
+        """The part of Σ⁻¹ (outputs − trend) at a cell's sites, which have that basis."""
+        whitener = self.whiteners[cell]
+        return whitener @ (self.outputs[self.own[cell]] - basis @ self.coefficients) @ whitener
+
+    def _by_inducing(self, columns: Array, *, transposed: bool = False) -> Array:
+        """L⁻¹ or L⁻ᵀ times the columns, where L Lᵀ is the inducing sites' covariance."""
+        return solved(self.inducing_root, columns[None], transposed=transposed)[0]
 
     def _error_factors(self, cell: int, points: Array) -> tuple[Array, Array]:
         """Roots of what the inducing and the cell's sites explain, and of the trend's error."""
-        basis, white = self._basis(points), self.white[cell][:, :-1]
-        cross = self.covariance(self.sites[self.own[cell]], points)[0].T @ self.whiteners[cell].T
-        local = cross - basis[:, self.terms :] @ white[:, self.terms :].T
-        return np.column_stack([basis[:, self.terms :], local]), (basis - local @ white) @ self.root
+        sites, whitener = self.sites[self.own[cell]], self.whiteners[cell]
+        basis, at_sites = self._basis(points), self._basis(sites)
+        broad = self._by_inducing(basis[:, self.terms :].T)
+        shared = at_sites[:, self.terms :] @ self._by_inducing(broad, transposed=True)
+        local = whitener @ (self.covariance(sites, points)[0] - shared)
+        return np.vstack([broad, local]).T, (basis - local.T @ whitener @ at_sites) @ self.root
+
+
+def _lower_times(lower: Array, columns: Array, *, transposed: bool = False) -> Array:
+    """A lower triangular matrix or its transpose times the columns, which may be overwritten."""
+    return blas.dtrmm(1.0, lower.T, columns, trans_a=not transposed, overwrite_b=True)
