@@ -50,18 +50,48 @@ class Cells:
         return self.halves[0].sort(points, among[low]) + self.halves[1].sort(points, among[~low])
 
 
+def thinned(count: int, kept: int) -> Array:
+    """Positions of `kept` sites out of `count`: a random sample, always the same."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:kept])
+
+
 def vecchia_blocks(sites: Array) -> list[tuple[Array, int]]:
     """Blocks in a scattered order, each after its nearest neighbours among the earlier sites.
 
     The first block is spread over the whole design, and carries the long-range information.
     """
-    earlier = spread_sites(sites, _COARSE_SITES)
-    rest, blocks = np.setdiff1d(np.arange(len(sites)), earlier), [(earlier, 0)]
+    first = spread_sites(sites, _COARSE_SITES)
+    return [(first, 0), *_after_neighbours(sites, first, _scattered_cells(sites, first))]
+
+
+def sampled_blocks(sites: Array, most: int) -> list[tuple[Array, int]]:
+    """Vecchia's blocks for about `most` of the sites, or for all if there are no more.
+
+    Half are a thinned design, which shows the broad shape. The rest are whole cells among their
+    nearest neighbours, which show the detail that only the full design resolves.
+    """
+    if len(sites) <= most:
+        return vecchia_blocks(sites)
+    thin = thinned(len(sites), most // 2)
+    broad = [(thin[block], given) for block, given in vecchia_blocks(sites[thin])]
+    cells = _scattered_cells(sites, thin)
+    cells = cells[: round(len(cells) * (most - len(thin)) / (len(sites) - len(thin)))]
+    others = np.setdiff1d(np.arange(len(sites)), np.concatenate(cells))
+    return broad + _after_neighbours(sites, others, cells)
+
+
+def _scattered_cells(sites: Array, taken: Array) -> list[Array]:
+    """The other sites, in cells. Any stretch of the list is spread over the design."""
+    rest = np.setdiff1d(np.arange(len(sites)), taken)
     if len(rest) == 0:
-        return blocks
-    cells, columns = Cells.of(sites[rest], 1.0, _BLOCK_SITES).sort(sites, rest), sites.T.copy()
-    for cell in np.argsort(spread_points(len(cells), 1)[:, 0]):
-        own = cells[cell]
+        return []
+    cells = Cells.of(sites[rest], 1.0, _BLOCK_SITES).sort(sites, rest)
+    return [cells[cell] for cell in np.argsort(spread_points(len(cells), 1)[:, 0])]
+
+
+def _after_neighbours(sites: Array, earlier: Array, cells: list[Array]) -> list[tuple[Array, int]]:
+    blocks, columns = [], sites.T.copy()
+    for own in cells:
         distance = _distances(columns[:, earlier], sites[own].mean(axis=0))
         nearest = earlier[np.argpartition(distance, _NEIGHBOURS)[:_NEIGHBOURS]]
         blocks.append((np.r_[nearest, own], _NEIGHBOURS))

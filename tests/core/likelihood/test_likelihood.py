@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from gpsim.core.blocks import vecchia_blocks
+from gpsim.core.blocks import sampled_blocks, vecchia_blocks
 from gpsim.core.kernels.catalogue import KERNELS, Kernel
 from gpsim.core.likelihood.multistart import Multistart
 from gpsim.core.likelihood.single import Likelihood, Setup
@@ -50,6 +50,17 @@ def test_blocks_that_condition_on_everything_earlier_are_exact():
     exact, found = Likelihood(setup, outputs, logs), Likelihood(setup, outputs, logs, blocks)
     assert found.value == pytest.approx(exact.value)
     np.testing.assert_allclose(found.gradient(), exact.gradient())
+
+
+def test_sampled_blocks_hold_a_thinned_design_and_whole_cells():
+    sites = np.random.default_rng(0).random((20_000, 2))
+    blocks = sampled_blocks(sites, 2000)
+    own = [chosen[given:] for chosen, given in blocks]
+    assert len(np.unique(np.concatenate(own))) == sum(map(len, own)) == pytest.approx(2000, abs=96)
+    for at, (chosen, given) in enumerate(blocks):  # Or they would be no part of one density.
+        assert not np.isin(chosen[:given], np.concatenate(own[at:])).any()
+    widths = [np.ptp(sites[chosen], axis=0).max() for chosen, _ in blocks]
+    assert widths[0] > 0.99 and widths[-1] < 0.25
 
 
 def test_vecchia_blocks_order_every_site_once_and_have_the_right_gradient(reference):
