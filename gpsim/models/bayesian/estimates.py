@@ -46,6 +46,7 @@ class BayesianEstimates:
     standardize: bool
     floor: float  # The variance of a typical site mean.
 
+    least_draws: int = 8  # That a summary averages over, however many sites there are.
     found_mode: bool = True
     converged: bool = True  # Whether the sampler did.
     pymc_priors: bool = False  # Or other changes made in PyMC, which a saved model loses.

@@ -261,7 +261,8 @@ class BayesianMetamodel(Metamodel):
         most = _MOST_DRAWS if found.sampled or found.version_1 else _MOST_DRAWS // 2
         if found.linked is not None:  # At a site, each draw is then a single value.
             most = _MOST_LATENT_DRAWS
-        return self._batch(self._spread(int(np.clip(8 * 10**6 // len(self.sites) ** 2, 8, most))))
+        count = np.clip(8 * 10**6 // len(self.sites) ** 2, found.least_draws, most)
+        return self._batch(self._spread(int(count)))
 
     def _spread(self, count: int) -> Array:
         """The positions of up to `count` draws, evenly along the joined chains."""

@@ -6,19 +6,23 @@ from itertools import cycle
 
 import numpy as np
 
-from gpsim.core.blocks import vecchia_blocks
+from gpsim.core.blocks import sampled_blocks
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.interrupts import interruptibly
 from gpsim.core.numerics.quasi_newton import ascend
-from gpsim.models.bayesian import scoring
+from gpsim.models.bayesian import pilot, scoring
 from gpsim.models.bayesian.density import log_posterior
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.working_values import density_data
 
-_MOST_EXACT_SITES = 400
+_MOST_EXACT_SITES, _MOST_DENSITY_SITES = 400, 16_000
+_MOST_FACTORISED_SITES = 400_000  # Over all the draws behind a prediction: about 1.3 GB.
 _ROUNDS, _SCORING_STEPS, _ASCENT_STEPS = 8, 4, 80
 _SETTLED, _UNSETTLED = 0.15, 2.0
+# Root mean squares of the two moves of `scoring.step`. New length scales redraw the approximate
+# predictor's cells, which alone moves the response by about a quarter of its sd.
+_SETTLED_ON_AVERAGE = 0.5, 0.05
 
 type Density = Callable[[Array], tuple[float, Array]]
 
@@ -28,19 +32,14 @@ def mode(posterior: Posterior, near: BayesianEstimates | None = None) -> Bayesia
 
     `near` is the mode for similar site means.
     """
+    if pilot.needed(posterior):
+        return _mode_from_pilot(posterior)
     start = posterior.start if near is None else replace(near, observed=posterior.mean)
     found = _scored(posterior, start)[0]
     inverse = _first_inverse(posterior)
     for count in range(_ROUNDS):
-        density, free = _density(posterior, found), posterior.vector.free(found)
-        free, inverse, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
-        if count == 0 and near is None:
-            other = _finer(posterior, density, free)
-            if density(other)[0] > density(free)[0]:
-                free, inverse, there = other, _first_inverse(posterior), False
-        found, moved = _scored(
-            posterior, replace(found, **posterior.vector.named(free[None, None]))
-        )
+        found, inverse, there = _ascended(posterior, found, inverse, count == 0 and near is None)
+        found, moved = _scored(posterior, found)
         if there and moved < _SETTLED:
             break
     return replace(found, found_mode=bool(moved < _UNSETTLED))
@@ -62,21 +61,56 @@ def sample(
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     axes = vectors / np.sqrt(values.clip(min=1)) @ vectors.T * sd
     scores = rng.standard_normal((chains, draws, len(sd)))
-    if len(posterior.sites) <= _MOST_EXACT_SITES:
+    if len(posterior.sites) <= _MOST_EXACT_SITES or pilot.needed(posterior):
         # The length scale of an idle input is bounded below but not above. So each side of each
-        # axis gets the sd that matches the density's fall at 1.5 sds.
+        # axis gets the sd that matches the density's fall at 1.5 sds. In a large design it is the
+        # roughness, bounded above, whose overshoot would swamp the narrow intervals.
         fall = [[top - density(free + side * axis)[0] for axis in axes] for side in (-1.5, 1.5)]
         below, above = 1.5 / np.sqrt(2 * np.nan_to_num(fall, nan=np.inf).clip(0.5, 100))
         upper = rng.random(scores.shape) * (below + above) < above
         scores = np.abs(scores) * np.where(upper, above, -below)
     error = scoring.at_sites(posterior.batch(mode).noise_surface)[1]
     log_noise = mode.log_noise + (error - error.min()).clip(max=2) / 2  # The least is the level's.
-    return replace(mode, **posterior.vector.named(free + scores @ axes), log_noise=log_noise)
+    drawn = posterior.vector.named(free + scores @ axes)
+    least = min(mode.least_draws, _MOST_FACTORISED_SITES // len(posterior.sites))
+    return replace(mode, **drawn, log_noise=log_noise, least_draws=least)
+
+
+def _mode_from_pilot(posterior: Posterior) -> BayesianEstimates:
+    """The same rounds for a large design, where scoring is dear: from nearby, with one step each.
+
+    Among so many sites some always move, so it is their average move that has to be small. There
+    are two rounds at least: after one, the intervals for 0/1 runs are still too narrow.
+    """
+    small = pilot.of(posterior)
+    found = scoring.step(posterior, pilot.extended(small, mode(small), posterior))[0]
+    inverse = _first_inverse(posterior)
+    for count in range(_ROUNDS):
+        found, inverse, there = _ascended(posterior, found, inverse, count == 0)
+        found, moves = scoring.step(posterior, found)
+        moved = np.sqrt(np.mean(moves**2, axis=1))
+        if count and there and (moved < _SETTLED_ON_AVERAGE).all():
+            break
+    return replace(found, found_mode=bool(moved.max() < _UNSETTLED))
+
+
+def _ascended(
+    posterior: Posterior, found: BayesianEstimates, inverse: Array, twice: bool
+) -> tuple[BayesianEstimates, Array, bool]:
+    """As `ascend`, for the parameters of these estimates. `twice` also tries a `_finer` start."""
+    density, free = _density(posterior, found), posterior.vector.free(found)
+    free, inverse, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
+    if twice:
+        other = _finer(posterior, density, free)
+        if density(other)[0] > density(free)[0]:
+            free, inverse, there = other, _first_inverse(posterior), False
+    return replace(found, **posterior.vector.named(free[None, None])), inverse, there
 
 
 def _first_inverse(posterior: Posterior) -> Array:
     """A guess at the posterior's covariance, from which BFGS starts."""
-    return np.diag(posterior.vector.free_sd**2 / (1 + len(posterior.sites) / 20))
+    sites = min(len(posterior.sites), _MOST_DENSITY_SITES)
+    return np.diag(posterior.vector.free_sd**2 / (1 + sites / 20))
 
 
 def _finer(posterior: Posterior, density: Density, free: Array) -> Array:
@@ -101,7 +135,7 @@ def _scored(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEst
     moves: list[float] = []
     while len(moves) < _SCORING_STEPS and (not moves or moves[-1] > _SETTLED):
         found, moved = scoring.step(posterior, found)
-        moves.append(moved)
+        moves.append(moved.max())
     return found, moves[0]
 
 
@@ -109,7 +143,7 @@ def _density(posterior: Posterior, found: BayesianEstimates) -> Density:
     """The log posterior of the free parameters; for many sites, Vecchia's approximation of it."""
     blocks = [(np.arange(len(posterior.sites)), 0)]
     if len(posterior.sites) > _MOST_EXACT_SITES:
-        blocks = vecchia_blocks(posterior.sites / found.length_scale[0, 0])
+        blocks = sampled_blocks(posterior.sites / found.length_scale[0, 0], _MOST_DENSITY_SITES)
     # The density of a block given its neighbours is that of the two together, over theirs alone.
     (first, _), *later = blocks
     members = [first, *(each for block, given in later for each in (block, block[:given]))]

@@ -22,8 +22,8 @@ from gpsim.models.bayesian.priors import SITE_SD
 _DAMPING, _LONGEST_STEP = 0.85, 1.5  # Whole steps diverge where counts fall to nearly zero.
 
 
-def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, float]:
-    """The next estimates, and how far they moved: in sds of the response, or in log variance."""
+def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, Array]:
+    """The next estimates, and each site's move (2, n): in the response's sds, and in log noise."""
     batch, family = posterior.batch(found), found.family
     value, error, score, rest = at_sites(batch.response)
     fitted = _damped(found, batch.scale.back(value)[0])
@@ -57,7 +57,7 @@ def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstima
     moved = _smoothed(posterior, moved, log_noise)
     change = moved.log_noise[0, 0] + moved.noise_level.item() - log_noise - level
     shift = np.abs(fitted - found.fitted) * batch.gain[0] / np.sqrt(error + 1e-4)
-    return moved, max(shift.max(), np.abs(change * share).max())
+    return moved, np.stack([shift, np.abs(change * share)])
 
 
 def _smoothed(posterior: Posterior, found: BayesianEstimates, before: Array) -> BayesianEstimates:
@@ -90,15 +90,19 @@ def at_sites(process: Conditioned) -> tuple[Array, Array, Array, Array]:
     return fitted, noise * (1 - rest), weights * np.sqrt(variance), rest.clip(min=1e-2)
 
 
-def _damped(found: BayesianEstimates, target: Array) -> Array:
-    """Part of the way from the fitted means to the target, measured by ratios to the edges."""
+def in_range(found: BayesianEstimates, u: Array) -> Array:
+    """Means u, kept clear of the link's edges and near the range of the sites' own."""
     family = found.family
     least = found.anchors.min() / 4 if family.link == BOX_COX else 1e-4 * family.knee
-    forward, back = (logit, expit) if family.link == SOFT_LOGIT else (np.log, np.exp)
     most = 1 - max(least, 1e-15) if family.link == SOFT_LOGIT else 2 * found.anchors.max()
-    target = target.clip(least, most)
-    now = forward(found.fitted)
-    return back(now + _DAMPING * (forward(target) - now).clip(-_LONGEST_STEP, _LONGEST_STEP))
+    return u.clip(least, most)
+
+
+def _damped(found: BayesianEstimates, target: Array) -> Array:
+    """Part of the way from the fitted means to the target, measured by ratios to the edges."""
+    forward, back = (logit, expit) if found.family.link == SOFT_LOGIT else (np.log, np.exp)
+    now, target = forward(found.fitted), forward(in_range(found, target))
+    return back(now + _DAMPING * (target - now).clip(-_LONGEST_STEP, _LONGEST_STEP))
 
 
 def _skew(batch: Batch, fitted: Array, log_noise: Array, error: Array) -> Array:
