@@ -105,7 +105,7 @@ def at_scale(
     times.append(time.perf_counter())
     found = fit.predict(points)
     times.append(time.perf_counter())
-    memory, checked = _peak_megabytes(), points[:10_000]
+    memory, checked = peak_megabytes(), points[:10_000]
     found, truth = found.isel(point=slice(len(checked))), _truth(checked)
     return [
         {"sites": f"{sites:,}", "runs": f"{y.size:,}", "points": f"{count:,}", "kernel": kernel}
@@ -190,7 +190,7 @@ def _best_time(work: Callable[[], object], patience: float) -> float:
     return min(times)
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     """NaN on systems that do not publish it as Linux does."""
     status = Path("/proc/self/status")
     if not status.exists():
