@@ -163,6 +163,7 @@ def test_bad_arguments_are_refused_before_any_run(options, message):
     assert not calls
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_runs(tmp_path):
     distributed = pytest.importorskip("distributed")
     fatal, marker = table().y[5], tmp_path / "lost"

@@ -71,6 +71,7 @@ def test_the_ingredients_beat_their_absence(tmp_path):
     assert score["Nothing"] < score["All of them (StochasticKriging)"]
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform(tmp_path):
     table = sbc.run(Study(tmp_path, quick=True))
     assert table["p-value of uniform ranks"].min() > 1e-3

@@ -15,6 +15,7 @@ def test_runs_average_to_the_exact_means(problem):
     assert problem.tolerated > problem.cost(problem.cheapest)
 
 
+@pytest.mark.slow
 def test_the_staffing_found_is_feasible_and_cheap(tmp_path):
     found = decisions.run(Study(tmp_path, quick=True))
     assert found["One team"]["Feasible"].all() and (tmp_path / "decisions-held-out.md").exists()

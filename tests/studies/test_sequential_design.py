@@ -15,6 +15,7 @@ def test_suggest_adds_sites_and_is_accurate(tmp_path):
     assert (tmp_path / "sequential_accuracy.md").exists()
 
 
+@pytest.mark.slow
 def test_minimize_comes_near_the_optimum(tmp_path):
     regret = sequential_design.run(Study(tmp_path, quick=True), "optimum")["optimum"].regret
     assert list(regret.design) == ["minimize", "random search"] and (regret >= 0).all()

@@ -1,9 +1,11 @@
+import pytest
 import xarray as xr
 
 from studies import shapes
 from studies._harness import Study
 
 
+@pytest.mark.slow
 def test_the_default_is_scored_with_and_without_a_shape(tmp_path):
     shapes.run(Study(tmp_path, quick=True), ["default"])
     tables = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("*.md")}

@@ -1,7 +1,10 @@
+import pytest
+
 from studies import speed
 from studies._harness import Study
 
 
+@pytest.mark.slow
 def test_refits_are_timed_and_as_good_as_those_of_any_peer(tmp_path):
     table = speed.run(Study(tmp_path, quick=True), "refits")["refits"]
     assert (table["library"] == "gpsim").sum() == 2

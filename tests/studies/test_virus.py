@@ -9,6 +9,7 @@ def stand_in(degree, spread, recovery, rng):
     return rng.normal([20 + 5 * degree * spread, 30 - 10 * recovery], 1).tolist()
 
 
+@pytest.mark.slow
 def test_the_experiment_on_a_stand_in_and_its_reuse(tmp_path, monkeypatch):
     study = Study(tmp_path, quick=True)
     monkeypatch.setattr(virus, "outbreak", stand_in)
