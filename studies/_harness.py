@@ -8,10 +8,11 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -94,6 +95,12 @@ def with_error(values: Iterable[float], digits: int = 3) -> str:
     """A mean over macro-replications, and the half-width of its 90% confidence interval."""
     finite = pd.Series(np.asarray(values, dtype=float).ravel()).dropna()
     return f"{finite.mean():.{digits}f} ± {1.645 * finite.sem():.{digits}f}"
+
+
+def with_threads(count: int) -> AbstractContextManager[Any]:
+    """A block whose new processes have so many threads. Libraries fix theirs as they load."""
+    names = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"
+    return patch.dict(os.environ, dict.fromkeys(names, str(count)))
 
 
 def _workers(count: int) -> Executor:

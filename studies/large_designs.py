@@ -4,21 +4,19 @@ Each row is one data set in eight inputs, fitted in a new process on one thread.
 """
 
 import multiprocessing
-import os
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy.stats import norm, qmc
 
 import gpsim
-from studies._harness import Study, main
+from studies._harness import Study, main, with_threads
 from studies._problems.rough import peak_mean
 from studies._speed_trials import peak_megabytes
 
@@ -145,9 +143,8 @@ def run(study: Study, part: str | None = None, patience: float = 300) -> dict[st
 
 def _alone(work: Callable[[], dict[str, Any]], patience: float | None) -> dict[str, Any]:
     """The work's row, from a new process that is ended after `patience` seconds."""
-    names = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"
     with (
-        patch.dict(os.environ, dict.fromkeys(names, "1")),
+        with_threads(1),
         multiprocessing.get_context("spawn").Pool(1) as pool,
     ):
         try:

@@ -11,13 +11,12 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from typing import Any
-from unittest.mock import patch
 
 import pandas as pd
 
 from studies import _speed_peers as peers
 from studies import _speed_trials as trials
-from studies._harness import Study, main
+from studies._harness import Study, main, with_threads
 
 _FIRST_USE = """
 import numpy as np, gpsim
@@ -112,11 +111,10 @@ def _with_ratios(table: pd.DataFrame, ours: str, by: list[str] | None = None) ->
 
 
 def _alone(threads: int, trial: Callable[..., Any], cases: list[Any]) -> pd.DataFrame:
-    """The trial's rows from a new process, since libraries fix their threads as they load."""
-    names = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"
+    """The trial's rows from a new process."""
     context = multiprocessing.get_context("spawn")
     with (
-        patch.dict(os.environ, dict.fromkeys(names, str(threads))),
+        with_threads(threads),
         ProcessPoolExecutor(1, context, warnings.simplefilter, ("ignore",)) as pool,
     ):
         return pd.DataFrame([row for case in cases for row in pool.submit(trial, *case).result()])

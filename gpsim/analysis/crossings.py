@@ -9,7 +9,7 @@ import pandas as pd
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.design.axis import Axis
 from gpsim.design.first import evenly
-from gpsim.design.region import Region, distinct
+from gpsim.design.region import Region, combinations, distinct
 from gpsim.errors import ExtrapolationWarning, withheld
 from gpsim.models.fit import Fit
 from gpsim.runs.frames import unused_name
@@ -90,5 +90,5 @@ def _coarse(axes: Sequence[Axis]) -> Array:
     for count in 9, 5, 3:
         values = [evenly(axis, count) for axis in axes]
         if math.prod(map(len, values)) <= _MOST_SETTINGS / (1 if count == 3 else 2):
-            return pd.MultiIndex.from_product(values).to_frame().to_numpy(float)
+            return combinations(values)
     return distinct(Region(tuple(axes)).fill(spread_points(_MOST_SETTINGS, len(axes))))

@@ -12,6 +12,7 @@ import pandas as pd
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
 from gpsim.errors import DataError
+from gpsim.models.bayesian.priors import is_distribution
 from gpsim.runs.columns import Input
 from gpsim.runs.ranges import Log
 
@@ -23,9 +24,8 @@ _PYMC_DRAWS = 20_000
 
 def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Quantile:
     """For a SciPy or PyMC distribution, bounds, weights by value, a sample or one value."""
-    from_pymc = type(given).__module__.startswith(("pytensor", "pymc"))
     inverse = getattr(given, "ppf", None) or getattr(given, "icdf", None)
-    if from_pymc or inverse:
+    if inverse or is_distribution(given):
         if input.levels:
             raise DataError(
                 f"Input {input.name!r} has labels, so it takes a list of them or their weights, as "

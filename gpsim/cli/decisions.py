@@ -8,6 +8,7 @@ import pandas as pd
 
 import gpsim
 from gpsim.cli import terminal
+from gpsim.cli.figures import check_plot, save_plot
 from gpsim.cli.flags import Question, Settings
 from gpsim.cli.formula import constraints, formula, rule
 from gpsim.cli.inferring import saved_posterior
@@ -80,19 +81,15 @@ def compare(
     plot: Path | None,
     **options: Any,
 ) -> None:
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise DataError(f"--plot takes a .png, .svg or .pdf file; got {plot}.")
+    if plot:
+        check_plot(plot)
     fit = load_fit(model, output)
     x = settings_of(fit, settings) if settings.at or settings.points else fit.runs.sites
     base = setting_of(fit, "--baseline", baseline) if baseline else 0
     found = gpsim.compare(fit, x, baseline=base, **options)
     sys.stdout.write(as_csv(with_estimates(x, found)))
     if plot:
-        import matplotlib.pyplot as plt
-
-        figure = gpsim.plots.differences(found)
-        plt.close(figure)  # It is for the file alone.
-        figure.savefig(plot, dpi=150)
+        save_plot(gpsim.plots.differences(found), plot)
 
 
 def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, Any]:

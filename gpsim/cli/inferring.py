@@ -12,6 +12,7 @@ import xarray as xr
 
 import gpsim
 from gpsim.cli import terminal
+from gpsim.cli.figures import check_plot, save_plot
 from gpsim.cli.flags import Observed
 from gpsim.cli.saved import opened, show_warnings
 from gpsim.cli.settings import assignments, bounds_of, read_points, setting_of
@@ -35,8 +36,7 @@ def infer(
     check_prob(prob)
     fits, folder = opened(model), model if model.is_dir() else model.parent
     plot, save = plot or folder / "inference.png", save or folder / "inference.nc"
-    if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise DataError(f"--plot takes a .png, .svg or .pdf file; got {plot}.")
+    check_plot(plot)
     for flag, path in ("--plot", plot), ("--save", save):
         _check_free(flag, path)
     observed, table = _observed(fits, given)
@@ -50,7 +50,7 @@ def infer(
         result = gpsim.infer_inputs(fits, observed, priors=bounds_of(first, bounds), **options)
     sys.stdout.write(as_csv(_summary(result, prob)))
     write_atomically(save, result.to_netcdf(engine="h5netcdf"))
-    _draw(result, plot, prob)
+    save_plot(gpsim.plots.inference(result, prob=prob), plot, metadata={"Title": METHOD})
     terminal.say(f"The plot is {plot}, and the draws are in {save}.")
     for warning in held:
         terminal.warning(message_of(warning))
@@ -134,11 +134,3 @@ def _summary(result: xr.DataTree, prob: float) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     columns = ["input", "estimate", "sd", "lower", "upper"]
     return table.reindex(columns=columns + ["probability"] * ("probability" in table))
-
-
-def _draw(result: xr.DataTree, path: Path, prob: float) -> None:
-    import matplotlib.pyplot as plt
-
-    figure = gpsim.plots.inference(result, prob=prob)
-    plt.close(figure)  # It is for the file alone.
-    figure.savefig(path, dpi=150, metadata={"Title": METHOD})

@@ -10,7 +10,7 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.axis import Axis
 from gpsim.design.hypercube import hypercube, varying_all
-from gpsim.design.region import Bounds, Region, distinct
+from gpsim.design.region import Bounds, Region, combinations, distinct
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.search import farthest
 from gpsim.errors import DataError, Message, Option, check_count, warn
@@ -126,7 +126,7 @@ def _grid(region: Region, count: int) -> Array:
     if math.prod(map(len, values)) > _MOST_IN_GRID:
         problem = f" gives over {_MOST_IN_GRID:,} settings. Lower it, or give "
         raise DataError(Message(Option("grid", count), problem, Option("sites"), "."))
-    settings = pd.MultiIndex.from_product(values).to_frame().to_numpy(float)
+    settings = combinations(values)
     if not (allowed := region.usable(settings)).any():
         raise DataError(Message(Option("where"), " allows no setting of the grid. Make it finer."))
     return settings[allowed]

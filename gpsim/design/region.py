@@ -145,7 +145,7 @@ class Region:
         """As `spread`, usable or not."""
         if self.size <= count:
             values = [axis.pick(np.arange(axis.size, dtype=float)) for axis in self.axes]
-            return pd.MultiIndex.from_product(values).to_frame().to_numpy(float)
+            return combinations(values)
         uniform = (spread_points(count, len(self.axes)) + rng.random(len(self.axes))) % 1
         return distinct(self.fill((uniform - margin) / (1 - 2 * margin)))
 
@@ -206,6 +206,11 @@ class Region:
                 values = other.positions(pd.Series(each.levels))[values.astype(int)]
             columns.append(values)
         return np.column_stack(columns)
+
+
+def combinations(values: Sequence[Array]) -> Array:
+    """The settings of a grid, from each input's values."""
+    return pd.MultiIndex.from_product(values).to_frame().to_numpy(float)
 
 
 def distinct(settings: Array) -> Array:
