@@ -12,6 +12,7 @@ type Surface = Callable[[Array], Array]
 """A function of points (P, d): a trend basis, or a batch of fitted responses."""
 
 _CHUNK_ELEMENTS = 2**20
+_SMALL_SYSTEM = 1500  # Products in solving one, below which calling BLAS costs more than they do.
 
 
 def chunks(length: int, elements_each: int) -> Iterator[slice]:
@@ -49,7 +50,14 @@ def solved(roots: Array, right: Array, *, transposed: bool = False) -> Array:
 
     By substitution: the rounding of an explicit inverse can pass the jitter.
     """
-    result = np.empty((len(roots), *right.shape[1:]))
+    result, size = np.empty((len(roots), *right.shape[1:])), roots.shape[1]
+    if len(roots) > 2 * size and size * result[0].size < _SMALL_SYSTEM:  # A row of all at a time.
+        order = slice(None, None, -1 if transposed else 1)
+        lower, rows = (roots.mT if transposed else roots)[:, order, order], result[:, order]
+        for i in range(size):
+            known = np.einsum("bj,bjk->bk", lower[:, i, :i], rows[:, :i])
+            rows[:, i] = (right[:, order][:, i] - known) / lower[:, i, i, None]
+        return result
     for root, each, out in zip(roots, np.broadcast_to(right, result.shape), result, strict=True):
         out[...] = blas.dtrsm(1.0, root.T, each.T, side=1, trans_a=transposed).T
     return result

@@ -6,6 +6,7 @@ lane affects another, so a result does not depend on what shared the register wi
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from math import factorial, prod
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.cache import cached
@@ -23,11 +24,15 @@ WIDTH = 8
 type Vector = Any
 
 # Compiled functions work in arrays that Python allocated, so they need no reference counts,
-# which at ten sites would cost more than the algebra.
+# which at ten sites would cost more than the algebra. Nor do they return arrays: Numba would turn a
+# Ctrl-C that came while it wrapped one into a SystemError.
 _OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 _UNWRAPPED: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-entry = cached(njit, nogil=True, **_OPTIONS)
+_ENTRY: Any = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+entry = cached(njit, **_ENTRY)
 """Compiles a function that Python calls."""
+reordered = cached(njit, fastmath={"reassoc", "contract"}, **_ENTRY)
+"""The same, but its sums may be taken in any order, so that its loops can be vectorised."""
 inner = njit(**_UNWRAPPED)
 """Compiles a function that only compiled code calls."""
 inlined = njit(forceinline=True, **_UNWRAPPED)
@@ -68,20 +73,21 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _LLVM_VECTOR)
 
 
-def _view_as_vectors(_: Any, array: Any) -> Any:
-    """A contiguous array (..., WIDTH) of floats, seen as an array (...) of vectors."""
+def _vector_view(array: Any, split: bool) -> Any:
     if array.layout != "C" or array.dtype != types.float64:
         return None
-    seen = types.Array(_VECTOR, array.ndim - 1, "C", aligned=False)
+    seen = types.Array(_VECTOR, array.ndim - 1 + split, "C", aligned=False)
 
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         source = context.make_array(array)(context, builder, arguments[0])
+        *shape, last = cgutils.unpack_tuple(builder, source.shape)
+        strides = cgutils.unpack_tuple(builder, source.strides)[:-1]
         view = context.make_array(seen)(context, builder)
         context.populate_array(
             view,
             data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
+            shape=shape + [builder.sdiv(last, last.type(WIDTH))] * split,
+            strides=strides + [last.type(8 * WIDTH)] * split,
             itemsize=8 * WIDTH,
             meminfo=None,
         )
@@ -90,7 +96,52 @@ def _view_as_vectors(_: Any, array: Any) -> Any:
     return seen(array), build
 
 
-as_vectors: Any = intrinsic(_view_as_vectors)
+as_vectors: Any = intrinsic(lambda _, array: _vector_view(array, False))
+"""A contiguous array (..., WIDTH) of floats, seen as an array (...) of vectors."""
+in_lanes: Any = intrinsic(lambda _, array: _vector_view(array, True))
+"""A contiguous array (..., k · WIDTH) of floats, seen as an array (..., k) of vectors."""
+
+
+def _add_lanes(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lanes = [builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(WIDTH)]
+        return reduce(builder.fadd, lanes)
+
+    return types.float64(vector), build
+
+
+lane_sum: Any = intrinsic(_add_lanes)
+"""The sum of a vector's lanes."""
+
+
+def _keep_compact(_: Any) -> Any:
+    def build(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.update({"noinline", "optsize"})
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
+compact: Any = intrinsic(_keep_compact)
+"""Keeps the function that calls it whole and its loops rolled, which is far quicker to compile.
+
+Numba optimises a function's code anew within every function that leads to it.
+"""
+
+
+def _operands(context: Any, builder: Any, values: Any, kinds: Any, result: Any) -> list[Any]:
+    """The values as floats or, if the result is a vector, as vectors."""
+
+    def operand(value: Any, given: Any) -> Any:
+        if given == _VECTOR:
+            return value
+        value = context.cast(builder, value, given, types.float64)
+        if result != _VECTOR:
+            return value
+        first = builder.insert_element(_LLVM_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return [operand(*pair) for pair in zip(values, kinds, strict=True)]
 
 
 def _elementwise(emit: Callable[..., Any], widen: bool = False) -> Any:
@@ -99,18 +150,9 @@ def _elementwise(emit: Callable[..., Any], widen: bool = False) -> Any:
     def typed(_: Any, arguments: Any) -> Any:
         result = _VECTOR if widen or _VECTOR in arguments else types.float64
 
-        def operand(context: Any, builder: Any, value: Any, given: Any) -> Any:
-            if given == _VECTOR:
-                return value
-            value = context.cast(builder, value, given, types.float64)
-            if result != _VECTOR:
-                return value
-            first = builder.insert_element(_LLVM_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
         def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            pairs = zip(cgutils.unpack_tuple(builder, values[0]), arguments, strict=True)
-            return emit(builder, *[operand(context, builder, *pair) for pair in pairs])
+            values = cgutils.unpack_tuple(builder, values[0])
+            return emit(builder, *_operands(context, builder, values, arguments, result))
 
         return result(arguments), build
 
@@ -127,11 +169,14 @@ def _library(name: str) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    apply = _elementwise(lambda b, x, y: getattr(b, instruction)(x, y, flags=["contract"]))
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _operands(context, builder, values, signature.args, _VECTOR)
+        return getattr(builder, instruction)(*operands, flags=["contract"])
+
     for each in operators:
-        overload(each, jit_options=_OPTIONS | {"forceinline": True})(
-            lambda x, y: (lambda x, y: apply((x, y))) if _VECTOR in (x, y) else None
-        )
+        type_callable(each)(lambda _: lambda x, y: _VECTOR if _VECTOR in (x, y) else None)
+        for kinds in ((_VECTOR, _VECTOR), (_VECTOR, types.Number), (types.Number, _VECTOR)):
+            lower_builtin(each, *kinds)(build)
 
 
 _define("fadd", operator.add, operator.iadd)

@@ -136,18 +136,6 @@ class Batch:
         exponent = 2 * (1 - self.scale.power) + self.drawn("noise_exponent")[:, None]
         return exponent * self.estimates.family.log_base(u, self.estimates.anchors)
 
-    def noise_at_sites(self) -> tuple[Array, Array]:
-        """The posterior mean (B, n) and covariance (B, n, n) of `log_noise`."""
-        trend, variances = self.noise_trend(self.estimates.fitted), self.noise_variances
-        total = self._noise_kernel.with_noise(self.sites, variances) + NOISE_LEVEL_SD**2
-        # In units of each working value's sd, where nothing large cancels.
-        sd = np.sqrt(variances)
-        unexplained = np.linalg.inv(total / sd[:, None] / sd[..., None])
-        values = self.drawn("noise_values") - trend
-        mean = trend + values - sd * np.matvec(unexplained, values / sd)
-        covariance = (np.eye(len(self.sites)) - unexplained) * sd[:, None] * sd[..., None]
-        return mean, covariance + 1e-6 * np.eye(len(self.sites))
-
     def log_noise(self, points: Array, u: Array) -> tuple[Array, Array]:
         """Mean and variance (B, P) of the log noise, where the response is u."""
         mean, error = self.noise_surface.moments(points)

@@ -1,10 +1,10 @@
 """Whether the sampler's draws can be believed, in plain words."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gpsim.core.blocks import spread_sites
 from gpsim.core.numerics.arrays import Array, chunks
+from gpsim.core.numerics.mixing import r_hat_and_ess
 from gpsim.errors import Message, Option
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
@@ -17,23 +17,17 @@ NO_MODE = (
 _MOST_R_HAT = 1.02
 _LEAST_ESS = 200
 _MOST_DIVERGENT = 0.005
+_STUCK_R_HAT, _STUCK_ESS = 1.1, 40
+_HELD_FOR = 4
 
 
 def warnings(estimates: BayesianEstimates) -> list[str]:
     """What is wrong with a sampler's draws, if anything."""
-    from arviz_stats.base import array_stats
-
-    series = {name: getattr(estimates, name) for name in (*SCALARS, *PER_INPUT)}
-    names, columns = [], []
-    for name, values in series.items():
-        for column in np.moveaxis(np.atleast_3d(values), -1, 0):
-            if np.ptp(column) > 0:
-                names.append(name)
-                columns.append(column)
+    names, r_hat, ess = _mixing(estimates)
     found: list[str] = []
-    if not columns:
+    if not names:
         return ["The sampler never moved. Check the priors."]
-    if len(columns[0]) > 1 and (r_hat := array_stats.rhat(np.array(columns))).max() > _MOST_R_HAT:
+    if len(estimates.amplitude) > 1 and r_hat.max() > _MOST_R_HAT:
         found.append(
             Message(
                 f"The sampler's chains disagree about {names[r_hat.argmax()]} (R-hat "
@@ -44,7 +38,7 @@ def warnings(estimates: BayesianEstimates) -> list[str]:
                 ".",
             )
         )
-    if not (ess := array_stats.ess(np.array(columns))).min() >= _LEAST_ESS:
+    if not ess.min() >= _LEAST_ESS:
         found.append(
             Message(
                 f"The draws of {names[ess.argmin()]} are worth only {ess.min():.0f} independent "
@@ -65,29 +59,52 @@ def warnings(estimates: BayesianEstimates) -> list[str]:
     return found
 
 
+def stuck(estimates: BayesianEstimates) -> bool:
+    """Whether some parameter has hardly mixed, whatever that does to the response."""
+    _, r_hat, ess = _mixing(estimates)
+    return not ((r_hat <= _STUCK_R_HAT) & (ess >= _STUCK_ESS)).all()
+
+
 def response_mixed(
     posterior: Posterior, found: BayesianEstimates, rng: np.random.Generator
 ) -> bool:
     """Whether the chains agree on the response, at ten points between the sites.
 
     A rough response has two explanations, a short length scale or much roughness. Chains cross
-    between them slowly, and yet predict alike.
+    between them slowly, and yet predict alike. One draw stands in for the next few, which saves
+    factorising them and can only make the chains look slower.
     """
-    from arviz_stats.base import array_stats
-
-    sites, every, values = posterior.sites, np.arange(found.amplitude.size), []
+    sites, (chains, draws), moments = posterior.sites, found.amplitude.shape, []
     own = sites[spread_sites(sites, 10)]
-    points = (own + sites[KDTree(sites).query(own, 2)[1][:, 1]]) / 2
-    for part in chunks(len(every), len(sites) ** 2):
-        batch = posterior.batch(found, every[part])
-        mean, error = batch.response.moments(points)
-        values.append(batch.scale.back(rng.normal(mean, np.sqrt(error))))
-    series = np.vstack(values).T.reshape(-1, *found.amplitude.shape)
+    distances = ((own[:, None] - sites) ** 2).sum(axis=2)
+    points = (own + sites[distances.argsort(axis=1)[:, 1]]) / 2
+    every = np.arange(chains * draws).reshape(chains, draws)
+    held, rows = np.unique(every - every % draws % _HELD_FOR, return_inverse=True)
+    for part in chunks(len(held), len(sites) ** 2):
+        moments.append(np.stack(posterior.batch(found, held[part]).response.moments(points)))
+    mean, error = np.hstack(moments)[:, rows.ravel()]
+    scale = posterior.batch(found, held[rows.ravel()]).scale
+    series = scale.back(rng.normal(mean, np.sqrt(error))).T.reshape(-1, chains, draws)
+    r_hat, ess = r_hat_and_ess(series)
     return bool(
         _diverging(found).mean() <= _MOST_DIVERGENT
-        and (len(found.amplitude) == 1 or array_stats.rhat(series).max() <= _MOST_R_HAT)
-        and array_stats.ess(series).min() >= 2 * _LEAST_ESS
+        and (chains == 1 or r_hat.max() <= _MOST_R_HAT)
+        and ess.min() >= 2 * _LEAST_ESS
     )
+
+
+def _mixing(estimates: BayesianEstimates) -> tuple[list[str], Array, Array]:
+    """For each parameter that moved, its name, its R-hat and its ESS."""
+    moved = [
+        (name, column)
+        for name in (*SCALARS, *PER_INPUT)
+        for column in np.moveaxis(np.atleast_3d(getattr(estimates, name)), -1, 0)
+        if np.ptp(column) > 0
+    ]
+    if not moved:
+        return [], np.full(1, np.inf), np.zeros(1)
+    names, columns = zip(*moved, strict=True)
+    return list(names), *r_hat_and_ess(np.array(columns))
 
 
 def _diverging(estimates: BayesianEstimates) -> Array:

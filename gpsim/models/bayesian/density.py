@@ -4,17 +4,37 @@ The integration is Laplace's: about the fitted means and noise, the likelihood i
 *working values* (see `scoring`), so each process has the marginal likelihood of kriging.
 """
 
-from math import exp, expm1, log, log1p, sqrt
+from math import cosh, exp, expm1, log, log1p, sinh, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from gpsim.core.kernels.catalogue import Kernel
 from gpsim.core.numerics.arrays import Array
-from gpsim.models.bayesian.field import compiled, field_density
-from gpsim.models.bayesian.priors import CONSTANT_SD, NOISE_LEVEL_SD, SCALARS
+from gpsim.core.numerics.panels import panel_count, rows_in
+from gpsim.core.numerics.simd import (
+    WIDTH,
+    aligned_zeros,
+    as_vectors,
+    compact,
+    entry,
+    in_lanes,
+    inlined,
+    inner,
+    lane_sum,
+    splat,
+)
+from gpsim.models.bayesian.field import (
+    Field,
+    add_noise,
+    correlations,
+    diagonal,
+    differentiate,
+    log_density,
+)
+from gpsim.models.bayesian.priors import CONSTANT_SD, NOISE_LEVEL_SD, PER_INPUT, SCALARS
 
-_NOISE_KERNEL = Kernel("matern52").form[0]
+NOISE_KERNEL = Kernel("matern52").form
 _AMPLITUDE, _SMOOTHNESS, _ROUGHNESS, _TREND_AMPLITUDE, POWER = range(5)
 _LEVEL, _EXPONENT, _NOISE_AMPLITUDE, _KURTOSIS = range(5, len(SCALARS))
 _FIRST = len(SCALARS)
@@ -24,11 +44,11 @@ class Data(NamedTuple):
     """All that the density needs besides the parameters."""
 
     sites: Array  # (d, n), in the unit cube
-    link: Array  # (2, n, terms): Chebyshev series in the power, of working values and log slopes
+    link: Array  # (2, panels, terms, WIDTH): Chebyshev series of working values and log slopes
     columns: Array  # (·, n), the fields of Columns
     shared: Array  # (n, n), the covariance of the means' noise that sites share; or empty
-    trend: Array  # (n, n), the products of the trend's terms, less the constant
-    kernel: Array  # its form
+    trend: Array  # Panels of the products of the trend's terms, less the constant.
+    kernel: tuple[int, float]  # its form
 
 
 class Columns(NamedTuple):
@@ -44,159 +64,176 @@ class Columns(NamedTuple):
     by_kurtosis: Array  # what a unit of excess kurtosis adds to that
 
 
-@compiled
-def log_likelihood(parameters: Array, data: Data) -> tuple[float, Array]:
-    """The log likelihood of parameters on their unconstrained scales, and its gradient."""
-    gradient = np.zeros(len(parameters))
-    total = _response(parameters, data, gradient) + _noise(parameters, data, gradient)
-    return total, gradient
+class Workspace(NamedTuple):
+    """One thread's working arrays."""
+
+    field: Field
+    parameters: Array  # Every one, on its unconstrained scale...
+    gradient: Array  # ...and the log likelihood's derivatives by them.
+    link: Array  # (2, 2, sites): the series at the power, and their derivatives by it
+    noise: Array  # (3, sites): each mean's variance, the share that the level moves, and its gain
+
+    @classmethod
+    def for_sites(cls, count: int, dimensions: int) -> "Workspace":
+        """It serves fewer sites too."""
+        parameters, gradient = np.zeros((2, _FIRST + len(PER_INPUT) * dimensions))
+        link = aligned_zeros(2, 2, panel_count(count)).reshape(2, 2, -1)
+        field = Field.for_sites(count, dimensions)
+        return cls(field, parameters, gradient, link, np.zeros((3, count)))
 
 
-@compiled
-def _response(parameters: Array, data: Data, gradient: Array) -> float:
+@entry
+def log_posterior(
+    free: Array, prior: Array, data: Data, weight: float, stretched: bool, work: Workspace,
+    gradient: Array,
+) -> float:  # fmt: skip
+    """The log likelihood, plus `weight` times the log prior. It fills the gradient by `free`.
+
+    `prior` (3, ·) holds each parameter's mean, its sd and its position in `free`. Parameters may
+    share a position, and one at −1 is fixed at its mean. If `stretched`, `free` holds the arcsinh
+    of the power's logit.
+    """
+    compact()
+    parameters, power = work.parameters, int(prior[2, POWER]) if stretched else -1
+    for i in range(prior.shape[1]):
+        parameters[i] = free[int(prior[2, i])] if prior[2, i] >= 0 else prior[0, i]
+    if power >= 0:
+        parameters[POWER] = sinh(free[power])
+    total, seen = _response(data, work) + _noise(data, work), -1
+    for i in range(prior.shape[1]):
+        at = int(prior[2, i])
+        if at > seen:
+            seen = at
+            score = (parameters[i] - prior[0, i]) / prior[1, i]
+            total -= weight * score**2 / 2
+            gradient[at] = -weight * score / prior[1, i]
+        if at >= 0:
+            gradient[at] += work.gradient[i]
+    if power >= 0:
+        slope = cosh(free[power])
+        total += log(slope)
+        gradient[power] = gradient[power] * slope + parameters[POWER] / slope
+    return total
+
+
+@inner
+def _response(data: Data, work: Workspace) -> float:
     """The part of the site means, and that of the sample variances in the noise's level."""
+    compact()
+    field, parameters, gradient, link, noise = work
     log_variance, least = data.columns[0], data.columns[1]
     sample_variance, shape = data.columns[2], data.columns[3]
+    variance, share, gain = noise[0], noise[1], noise[2]
     d, n = data.sites.shape
-    scales, warps = _FIRST, _FIRST + d
     smoothness, roughness = _logistic(parameters[_SMOOTHNESS]), _logistic(parameters[_ROUGHNESS])
-    power = _logistic(parameters[POWER])
+    amplitude, weight = exp(2 * parameters[_AMPLITUDE]), exp(2 * parameters[_TREND_AMPLITUDE])
+    power, matrix, trend = _logistic(parameters[POWER]), as_vectors(field.matrix), data.trend
 
-    scaled, bend = np.empty((d, n)), np.empty((d, n))
     for k in range(d):
-        _warp(data.sites[k], parameters[warps + k], scaled[k], bend[k])
-        inverse = exp(-parameters[scales + k])
-        for i in range(n):
-            scaled[k, i] *= inverse
-            bend[k, i] *= inverse
-
-    link = _series(data.link, power)
-    variance, share, gain, noise_sd = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+        _warp(data.sites[k], parameters[_FIRST + k], parameters[_FIRST + d + k], field.scaled[:, k])
+    correlations(field, n, data.kernel, smoothness, roughness, amplitude, CONSTANT_SD**2)
+    for panel in range(len(trend)):
+        for i in range(rows_in(panel, n)):
+            matrix[panel, i] += weight * as_vectors(trend)[panel, i]
+    _series(data.link, power, link)
     for i in range(n):  # `Family.variance`, and the share of it that the level moves.
         own = exp(parameters[_LEVEL] + log_variance[i])
         share[i] = 1 / (1 + (least[i] / own) ** 4)
         variance[i], gain[i] = own / sqrt(sqrt(share[i])), exp(link[0, 1, i])
-        noise_sd[i] = sqrt(variance[i]) * gain[i]
+        field.values[i] = link[0, 0, i]
+        add_noise(field, i, variance[i] * gain[i] ** 2)
+    for j in range(len(data.shared)):
+        for i in range(rows_in(j // WIDTH, n)):
+            field.matrix[j // WIDTH, i, j % WIDTH] += data.shared[j, i] * gain[i] * gain[j]
 
-    form = int(data.kernel[0]), data.kernel[1]
-    blend = np.array([smoothness, roughness])
-    total, by_scaled, by_value, by_noise, by_gain, by_scalars = field_density(
-        scaled, link[0, 0], exp(2 * parameters[_AMPLITUDE]), form, blend,
-        data.trend, CONSTANT_SD**2, exp(2 * parameters[_TREND_AMPLITUDE]),
-        noise_sd, data.shared, gain,
-    )  # fmt: skip
-    gradient[_AMPLITUDE] = 2 * by_scalars[0]
-    gradient[_SMOOTHNESS] = by_scalars[1] * smoothness * (1 - smoothness)
-    gradient[_ROUGHNESS] = by_scalars[2] * roughness * (1 - roughness)
-    gradient[_TREND_AMPLITUDE] = 2 * by_scalars[3]
-    for k in range(d):
-        for i in range(n):
-            gradient[scales + k] -= by_scaled[k, i] * scaled[k, i]
-            gradient[warps + k] += by_scaled[k, i] * bend[k, i]
-
-    by_power = 0.0
+    total = log_density(field, n)
+    by_amplitude, by_smoothness, by_roughness = differentiate(field, n, amplitude)
+    by_weight, by_level, by_power = splat(0.0), 0.0, 0.0
+    for panel in range((n - 1) // WIDTH + 1):
+        for i in range(rows_in(panel, n)):
+            by_weight += matrix[panel, i] * as_vectors(trend)[panel, i]
     for i in range(n):  # The log slopes are the Jacobian from working values to site means.
         ratio = sample_variance[i] / variance[i]
+        by_noise = diagonal(field, i) * variance[i] * gain[i] ** 2
         total += link[0, 1, i] - shape[i] * (log(variance[i]) + ratio)
-        gradient[_LEVEL] += (by_noise[i] + shape[i] * (ratio - 1)) * share[i]
-        by_log_slope = 1 + 2 * (by_noise[i] + by_gain[i])
-        by_power += by_value[i] * link[1, 0, i] + by_log_slope * link[1, 1, i]
-    gradient[POWER] += by_power * power * (1 - power)
+        by_level += (by_noise + shape[i] * (ratio - 1)) * share[i]
+        by_power += (1 + 2 * by_noise) * link[1, 1, i] - field.weights[i] * link[1, 0, i]
+    for j in range(len(data.shared)):
+        for i in range(rows_in(j // WIDTH, n)):
+            pull = field.matrix[j // WIDTH, i, j % WIDTH] * data.shared[j, i] * gain[i] * gain[j]
+            by_power += pull * (link[1, 1, i] + link[1, 1, j])
+
+    gradient[_AMPLITUDE] = 2 * by_amplitude
+    gradient[_SMOOTHNESS] = by_smoothness * smoothness * (1 - smoothness)
+    gradient[_ROUGHNESS] = by_roughness * roughness * (1 - roughness)
+    gradient[_TREND_AMPLITUDE] = 2 * weight * lane_sum(by_weight)
+    gradient[POWER], gradient[_LEVEL] = by_power * power * (1 - power), by_level
+    for k in range(d):
+        gradient[_FIRST + k] = field.by_inputs[0, k]
+        gradient[_FIRST + d + k] = field.by_inputs[1, k]
     return total
 
 
-@compiled
-def _noise(parameters: Array, data: Data, gradient: Array) -> float:
+@inner
+def _noise(data: Data, work: Workspace) -> float:
     """The part that tells how the noise varies. A wide constant keeps it from telling the level."""
+    compact()
+    field, parameters, gradient = work.field, work.parameters, work.gradient
     value, log_base = data.columns[4], data.columns[5]
     variance, by_kurtosis = data.columns[6], data.columns[7]
     d, n = data.sites.shape
-    scales = _FIRST + 2 * d
     power, kurtosis = _logistic(parameters[POWER]), exp(parameters[_KURTOSIS])
+    amplitude, scales = exp(2 * parameters[_NOISE_AMPLITUDE]), _FIRST + 2 * d
 
-    scaled, residual, sd = np.empty((d, n)), np.empty(n), np.empty(n)
     for k in range(d):
         inverse = exp(-parameters[scales + k])
         for i in range(n):
-            scaled[k, i] = data.sites[k, i] * inverse
+            field.scaled[0, k, i] = data.sites[k, i] * inverse
+    correlations(field, n, NOISE_KERNEL, 0.0, 0.0, amplitude, NOISE_LEVEL_SD**2)
     for i in range(n):
-        residual[i] = value[i] - (2 * (1 - power) + parameters[_EXPONENT]) * log_base[i]
-        sd[i] = sqrt(variance[i] + kurtosis * by_kurtosis[i])
+        field.values[i] = value[i] - (2 * (1 - power) + parameters[_EXPONENT]) * log_base[i]
+        add_noise(field, i, variance[i] + kurtosis * by_kurtosis[i])
 
-    # Not a literal, for which Numba would compile the field's density a second time.
-    form, none = (_NOISE_KERNEL + 0 * d, 1.0), np.empty((0, 0))
-    total, by_scaled, by_value, by_noise, _, by_scalars = field_density(
-        scaled, residual, exp(2 * parameters[_NOISE_AMPLITUDE]), form, np.zeros(2),
-        none, NOISE_LEVEL_SD**2, 0.0, sd, none, sd,
-    )  # fmt: skip
-    gradient[_NOISE_AMPLITUDE] = 2 * by_scalars[0]
+    total = log_density(field, n)
+    gradient[_NOISE_AMPLITUDE] = 2 * differentiate(field, n, amplitude)[0]
+    gradient[_KURTOSIS] = gradient[_EXPONENT] = 0.0
     for i in range(n):
-        gradient[_KURTOSIS] += by_noise[i] * kurtosis * by_kurtosis[i] / sd[i] ** 2
-        gradient[_EXPONENT] -= by_value[i] * log_base[i]
-        for k in range(d):
-            gradient[scales + k] -= by_scaled[k, i] * scaled[k, i]
+        gradient[_KURTOSIS] += diagonal(field, i) * kurtosis * by_kurtosis[i]
+        gradient[_EXPONENT] += field.weights[i] * log_base[i]
     gradient[POWER] -= 2 * gradient[_EXPONENT] * power * (1 - power)
+    for k in range(d):
+        gradient[scales + k] = field.by_inputs[0, k]
     return total
 
 
-@compiled
-def log_posterior(free: Array, prior: Array, data: Data, weight: float) -> tuple[float, Array]:
-    """The log likelihood, plus `weight` times the log prior, and the gradient by `free`.
-
-    `prior` (3, ·) holds each parameter's mean, its sd and its position in `free`. Parameters may
-    share a position, and one at −1 is fixed at its mean.
-    """
-    parameters = prior[0].copy()
-    for i in range(len(parameters)):
-        if prior[2, i] >= 0:
-            parameters[i] = free[int(prior[2, i])]
-    total, by_parameters = log_likelihood(parameters, data)
-    gradient, seen = np.zeros(len(free)), -1
-    for i in range(len(parameters)):
-        at = int(prior[2, i])
-        if at > seen:
-            seen = at
-            score = (free[at] - prior[0, i]) / prior[1, i]
-            total -= weight * score**2 / 2
-            gradient[at] -= weight * score / prior[1, i]
-        if at >= 0:
-            gradient[at] += by_parameters[i]
-    return total, gradient
-
-
-@compiled
-def _series(coefficients: Array, power: float) -> Array:
-    """Chebyshev series (2, n, terms) on [0, 1] at the power, and their derivatives: (2, 2, n)."""
-    terms, x = coefficients.shape[2], 2 * power - 1
-    value, slope = np.ones(terms), np.zeros(terms)
-    value[1], slope[1] = x, 2
-    for k in range(2, terms):
-        value[k] = 2 * x * value[k - 1] - value[k - 2]
-        slope[k] = 2 * x * slope[k - 1] - slope[k - 2] + 4 * value[k - 1]
-    result = np.empty((2, 2, coefficients.shape[1]))
+@inlined
+def _series(coefficients: Array, power: float, out: Array) -> None:
+    """`Data.link` on [0, 1] at the power, and its derivatives, by Clenshaw's recurrence."""
+    terms, result, x = as_vectors(coefficients), in_lanes(out), 2 * power - 1
     for part in range(2):
-        for i in range(coefficients.shape[1]):
-            total = total_slope = 0.0
-            for k in range(terms):
-                total += coefficients[part, i, k] * value[k]
-                total_slope += coefficients[part, i, k] * slope[k]
-            result[0, part, i], result[1, part, i] = total, total_slope
-    return result
+        for panel in range(terms.shape[1]):
+            value = last = slope = last_slope = splat(0.0)
+            for k in range(terms.shape[2] - 1, 0, -1):
+                slope, last_slope = 2 * value - last_slope + 2 * x * slope, slope
+                value, last = terms[part, panel, k] - last + 2 * x * value, value
+            result[0, part, panel] = terms[part, panel, 0] - last + x * value
+            result[1, part, panel] = 2 * (value - last_slope + x * slope)
 
 
-@compiled
+@inlined
 def _logistic(logit: float) -> float:
     return 1 / (1 + exp(-logit))
 
 
-@compiled
-def _warp(x: Array, warp: float, warped: Array, by_warp: Array) -> None:
-    """`covariance.warped` on [0, 1], and its derivative by the warp."""
-    growth = expm1(warp)
+@inlined
+def _warp(x: Array, log_scale: float, warp: float, out: Array) -> None:
+    """`covariance.warped` on [0, 1] in length scales, and its derivative by the warp."""
+    growth, inverse = expm1(warp), exp(-log_scale)
     for i in range(len(x)):
         if abs(warp) < 1e-6:
-            by_warp[i] = x[i] * (1 - x[i]) / 2
-            warped[i] = x[i] + warp * by_warp[i]
+            by_warp = x[i] * (1 - x[i]) / 2
+            warped = x[i] + warp * by_warp
         else:
-            warped[i] = log1p(growth * x[i]) / warp
-            by_warp[i] = ((1 + growth) * x[i] / (1 + growth * x[i]) - warped[i]) / warp
+            warped = log1p(growth * x[i]) / warp
+            by_warp = ((1 + growth) * x[i] / (1 + growth * x[i]) - warped) / warp
+        out[0, i], out[1, i] = warped * inverse, by_warp * inverse

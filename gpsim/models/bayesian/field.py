@@ -1,166 +1,207 @@
-"""The compiled log density of one Gaussian process at some sites, with its whole gradient."""
+"""The compiled log density of one Gaussian process at some sites, with its whole gradient.
+
+The caller sets the sites in a `Field`, calls `correlations`, adds to the matrix what else it needs,
+and calls `log_density` and then `differentiate`.
+"""
 
 from math import log, pi
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite.binding import add_symbol
-from numba import njit, types
-from numba.extending import get_cython_function_address
 
 from gpsim.core.kernels.catalogue import JITTER, Form, correlate, gaussian
 from gpsim.core.kernels.sums import short_range
 from gpsim.core.numerics.arrays import Array
-from gpsim.core.numerics.cache import cached
-from gpsim.core.numerics.simd import WIDTH, as_vectors
+from gpsim.core.numerics.panels import factorise, four_products, panel_count, rows_in
+from gpsim.core.numerics.simd import (
+    WIDTH,
+    aligned_zeros,
+    as_vectors,
+    compact,
+    entry,
+    in_lanes,
+    inlined,
+    inner,
+    lane_sum,
+    splat,
+)
 
 NUGGET = 1e-8
 """Added to each noise variance, or noiseless runs would draw the sampler down to rounding error."""
 
-compiled = cached(njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+class Field(NamedTuple):
+    """One thread's working arrays. Matrices are in panels, and rows of sites are padded to fit."""
+
+    scaled: Array  # (2, d, sites): the sites in length scales, and their derivatives by a warp
+    by_inputs: Array  # (2, d): derivatives of the log density by the log length scales and warps
+    values: Array
+    weights: Array  # Σ⁻¹ values
+    matrix: Array  # Σ, then its factor, then the derivatives of the log density by its entries
+    inverse: Array  # Of the factor.
+    pairs: Array  # (panels, sites, 4, WIDTH), as `correlations` leaves them
+
+    @classmethod
+    def for_sites(cls, count: int, dimensions: int) -> "Field":
+        """It serves fewer sites too."""
+        panels = panel_count(count)
+        values, weights = aligned_zeros(2, panels).reshape(2, -1)
+        return cls(
+            aligned_zeros(2, dimensions, panels).reshape(2, dimensions, panels * WIDTH),
+            np.zeros((2, dimensions)),
+            values,
+            weights,
+            aligned_zeros(panels, count),
+            aligned_zeros(panels, count),
+            aligned_zeros(panels, count, 4),
+        )
 
 
-def _lapack(name: str) -> Any:
-    """A LAPACK routine, linked by name: Numba cannot cache code that holds an address."""
-    add_symbol(f"gpsim_{name}", get_cython_function_address("scipy.linalg.cython_lapack", name))
-    return types.ExternalFunction(f"gpsim_{name}", types.void(*[types.voidptr] * 5))
+@inner
+def correlations(
+    field: Field, count: int, form: Form, smoothness: float, roughness: float,
+    variance: float, constant: float,
+) -> None:  # fmt: skip
+    """Set the matrix to variance · correlation + constant, for a blend as in `Covariance`.
 
-
-_potrf, _potri = _lapack("dpotrf"), _lapack("dpotri")
-
-
-@compiled
-def _invert(matrix: Array) -> float:
-    """Replace a matrix's lower triangle by its inverse's. Gives the log determinant, or NaN."""
-    size, info = np.full(1, len(matrix), np.int32), np.zeros(1, np.int32)
-    upper = np.full(1, ord("U"), np.uint8)  # In LAPACK's column order, our lower triangle.
-    _potrf(upper.ctypes, size.ctypes, matrix.ctypes, size.ctypes, info.ctypes)
-    log_determinant = 0.0
-    for i in range(len(matrix)):
-        log_determinant += 2 * log(matrix[i, i])
-    if info[0] == 0:
-        _potri(upper.ctypes, size.ctypes, matrix.ctypes, size.ctypes, info.ctypes)
-    # Reading `size` and `upper` here keeps them alive while LAPACK holds their addresses.
-    return log_determinant if info[0] == 0 and size[0] > 0 and upper[0] > 0 else np.nan
-
-
-@compiled
-def _correlations(r2: Array, form: Form, blend: Array) -> Array:
-    """For each r²: the correlation, and its derivatives by r² and by the `blend` (4, pairs)."""
-    smoothness, roughness = blend[0], blend[1]
-    result = np.empty((4, len(r2)))
-    distances, found = as_vectors(r2.reshape(-1, WIDTH)), as_vectors(result.reshape(4, -1, WIDTH))
-    for p in range(len(distances)):
-        own, own_slope = correlate(form, distances[p])
-        smooth, smooth_slope = own, own_slope
-        if smoothness > 0:
-            smooth, smooth_slope = gaussian(distances[p], 1.0)
-        value = own + smoothness * (smooth - own)
-        slope = own_slope + smoothness * (smooth_slope - own_slope)
-        rough, rough_slope = value, slope
-        if roughness > 0:
-            rough, rough_slope = short_range(distances[p])
-        found[0, p] = value + roughness * (rough - value)
-        found[1, p] = slope + roughness * (rough_slope - slope)
-        found[2, p] = (1 - roughness) * (smooth - own)
-        found[3, p] = rough - value
-    return result
-
-
-@compiled
-def field_density(
-    scaled: Array,
-    values: Array,
-    variance: float,
-    form: Form,
-    blend: Array,
-    fixed: Array,
-    constant: float,
-    weight: float,
-    noise_sd: Array,
-    shared: Array,
-    gain: Array,
-) -> tuple[float, Array, Array, Array, Array, Array]:
-    """log N(values | 0, variance · kernel + constant + weight · fixed + noise).
-
-    Parameters
-    ----------
-    scaled : (d, n)
-        The sites, in length scales.
-    blend : (2,)
-        As for `Covariance`.
-    fixed : (n, n), or empty
-        The covariance of a trend, less its constant.
-    noise_sd : (n,)
-        Of the noise that is each site's own.
-    shared : (n, n), or empty
-        Times gainᵢ gainⱼ, the covariance of the noise that sites share.
-
-    Returns
-    -------
-    The log density, and its derivatives by `scaled`, `values`, the log noise variances, the log
-    squared gains, and (4,): the log variance, the smoothness, the roughness and the log weight.
+    Each pair keeps its correlation, and the derivatives of that by r², smoothness and roughness.
     """
-    dimensions, count = scaled.shape
-    r2 = np.zeros((count * (count - 1) // 2 // WIDTH + 1) * WIDTH)
+    compact()
+    matrix, pairs, scaled = as_vectors(field.matrix), as_vectors(field.pairs), field.scaled
+    for k in range(scaled.shape[1]):
+        for i in range(count, (count // WIDTH + 1) * WIDTH):
+            scaled[0, k, i] = scaled[1, k, i] = 0.0
+    columns = in_lanes(scaled)
+    for panel in range(count // WIDTH + 1):
+        for i in range(rows_in(panel, count)):
+            r2 = splat(0.0)
+            for k in range(scaled.shape[1]):
+                gap = columns[0, k, panel] - scaled[0, k, i]
+                r2 += gap * gap
+            value, slope = correlate(form, r2)
+            by_smoothness = by_roughness = splat(0.0)
+            if smoothness > 0:
+                smooth, smooth_slope = gaussian(r2, 1.0)
+                by_smoothness = (1 - roughness) * (smooth - value)
+                value += smoothness * (smooth - value)
+                slope += smoothness * (smooth_slope - slope)
+            if roughness > 0:
+                rough, rough_slope = short_range(r2)
+                by_roughness = rough - value
+                value += roughness * by_roughness
+                slope += roughness * (rough_slope - slope)
+            matrix[panel, i] = variance * value + constant
+            pair = pairs[panel, i]
+            pair[0], pair[1], pair[2], pair[3] = value, slope, by_smoothness, by_roughness
     for i in range(count):
-        row = r2[i * (i - 1) // 2 :]
+        field.matrix[i // WIDTH, i, i % WIDTH] += variance * JITTER + NUGGET
+
+
+@inner
+def log_density(field: Field, count: int) -> float:
+    """log N(values | 0, matrix). It sets the weights."""
+    compact()
+    matrix, inverse = field.matrix, as_vectors(field.inverse)
+    white = matrix[count // WIDTH, :, count % WIDTH]
+    for i in range(count):
+        white[i] = field.values[i]
+    total = factorise(matrix, field.inverse, field.weights, count) + count * log(2 * pi)
+    for i in range(count):
+        total += white[i] ** 2
+    for panel in range(count // WIDTH + 1):
+        weight = splat(0.0)
+        for i in range(WIDTH * panel, count):
+            weight += white[i] * inverse[panel, i]
+        in_lanes(field.weights)[panel] = weight
+    return -total / 2
+
+
+@inner
+def differentiate(field: Field, count: int, variance: float) -> tuple[float, float, float]:
+    """Set `by_inputs` and the matrix. Gives the derivatives by the log variance and the blend.
+
+    The derivative by a pair's covariance is wᵢwⱼ − Σ⁻¹ᵢⱼ. It is halved in the blocks on the
+    diagonal, which hold each pair twice.
+    """
+    compact()
+    matrix, pairs = as_vectors(field.matrix), as_vectors(field.pairs)
+    inverse, weights, panels = as_vectors(field.inverse), field.weights, (count - 1) // WIDTH + 1
+    by_variance = by_smoothness = by_roughness = splat(0.0)
+    for panel in range(panels):
+        rows, columns = rows_in(panel, count), in_lanes(weights)[panel]
+        for first in range(0, rows, 4):
+            dots = four_products(field.inverse, first, inverse[panel], WIDTH * panel, count)
+            share = 0.5 if first >= WIDTH * panel else 1.0
+            for r in range(4):
+                if first + r < rows:
+                    pair = pairs[panel, first + r]
+                    pull = share * (columns * weights[first + r] - dots[r])
+                    matrix[panel, first + r], pair[1] = pull, pull * pair[1]
+                    by_variance += pull * pair[0]
+                    by_smoothness += pull * pair[2]
+                    by_roughness += pull * pair[3]
+    scaled, columns = field.scaled, in_lanes(field.scaled)
+    for k in range(scaled.shape[1]):
+        by_scale = by_warp = splat(0.0)
+        for panel in range(panels):
+            here, bend = columns[0, k, panel], columns[1, k, panel]
+            for i in range(rows_in(panel, count)):
+                gap = here - scaled[0, k, i]
+                pull = pairs[panel, i, 1] * gap
+                by_scale += pull * gap
+                by_warp += pull * (bend - scaled[1, k, i])
+        field.by_inputs[0, k] = -2 * variance * lane_sum(by_scale)
+        field.by_inputs[1, k] = 2 * variance * lane_sum(by_warp)
+    by_log_variance = lane_sum(by_variance)
+    for i in range(count):
+        by_log_variance += JITTER * diagonal(field, i)
+    return (
+        variance * by_log_variance,
+        variance * lane_sum(by_smoothness),
+        variance * lane_sum(by_roughness),
+    )
+
+
+@inlined
+def diagonal(field: Field, i: int) -> float:
+    return field.matrix[i // WIDTH, i, i % WIDTH]
+
+
+@inlined
+def add_noise(field: Field, i: int, variance: float) -> None:
+    field.matrix[i // WIDTH, i, i % WIDTH] += variance
+
+
+@entry
+def draw_errors(
+    field: Field, form: Form, sites: Array, constant: float, length_scale: Array, variance: Array,
+    values: Array, noise: Array, scores: Array, out: Array,
+) -> None:  # fmt: skip
+    """For B processes at sites (d, n), a posterior draw (B, n) of the values less the process.
+
+    By Matheron's rule, from standard normal `scores` (B, 2, n): the noise that is drawn with the
+    prior, corrected by kriging. `noise` (B, n) holds the variances of the values.
+    """
+    compact()
+    dimensions, count = sites.shape
+    for b in range(len(out)):
         for k in range(dimensions):
-            for j in range(i):
-                row[j] += (scaled[k, i] - scaled[k, j]) ** 2
-    pairs = _correlations(r2, form, blend)
-
-    matrix = np.full((count, count), constant)
-    for i in range(count):
-        value = pairs[0, i * (i - 1) // 2 :]
-        for j in range(i):
-            matrix[i, j] += variance * value[j]
-        for j in range(i + 1 if fixed.size else 0):
-            matrix[i, j] += weight * fixed[i, j]
-        for j in range(i + 1 if shared.size else 0):
-            matrix[i, j] += shared[i, j] * gain[i] * gain[j]
-        matrix[i, i] += variance * (1 + JITTER) + noise_sd[i] ** 2 + NUGGET
-    total = -(_invert(matrix) + count * log(2 * pi)) / 2
-
-    by_values = np.zeros(count)  # −Σ⁻¹ values
-    for i in range(count):
-        own = matrix[i, i] * values[i]
-        for j in range(i):
-            own += matrix[i, j] * values[j]
-            by_values[j] -= matrix[i, j] * values[i]
-        by_values[i] -= own
-
-    # The derivative by a pair's covariance is αᵢαⱼ − Σ⁻¹ᵢⱼ, and half that on the diagonal.
-    by_scaled, by_noise, by_gain = np.zeros((dimensions, count)), np.zeros(count), np.zeros(count)
-    by_variance = by_smoothness = by_roughness = by_weight = 0.0
-    for i in range(count):
-        total += values[i] * by_values[i] / 2
-        first, pull = i * (i - 1) // 2, matrix[i]
-        for j in range(i + 1):
-            pull[j] = by_values[i] * by_values[j] - pull[j]
-        by_variance += pull[i] * (1 + JITTER) / 2
-        by_noise[i] += pull[i] * noise_sd[i] ** 2 / 2
-        for j in range(i + 1 if shared.size else 0):
-            part = pull[j] * shared[i, j] * gain[i] * gain[j] / 2
-            by_gain[i] += part
-            by_gain[j] += part * (j < i)
-        if fixed.size:
-            by_weight += pull[i] * fixed[i, i] / 2
-            for j in range(i):
-                by_weight += pull[j] * fixed[i, j]
-        value, slope = pairs[0, first:], pairs[1, first:]
-        smooth, rough = pairs[2, first:], pairs[3, first:]
-        for j in range(i):
-            by_roughness += pull[j] * rough[j]
-            by_variance += pull[j] * value[j]
-            by_smoothness += pull[j] * smooth[j]
-            pull[j] *= 2 * variance * slope[j]
-        for k in range(dimensions):
-            own, here, sites, moved = 0.0, scaled[k, i], scaled[k], by_scaled[k]
-            for j in range(i):
-                own += pull[j] * (here - sites[j])
-                moved[j] -= pull[j] * (here - sites[j])
-            moved[i] += own
-    by_scalars = variance * np.array([by_variance, by_smoothness, by_roughness, 0.0])
-    by_scalars[3] = weight * by_weight
-    return total, by_scaled, by_values, by_noise, by_gain, by_scalars
+            for i in range(count):
+                field.scaled[0, k, i] = sites[k, i] / length_scale[b, k]
+        correlations(field, count, form, 0.0, 0.0, variance[b], constant)
+        for panel in range(count // WIDTH + 1):
+            for i in range(rows_in(panel, count)):
+                as_vectors(field.inverse)[panel, i] = as_vectors(field.matrix)[panel, i]
+        factorise(field.inverse, field.inverse[:0], field.weights, count)
+        for panel in range(count // WIDTH + 1):
+            prior = splat(0.0)
+            for i in range(rows_in(panel, count)):
+                prior += scores[b, 0, i] * as_vectors(field.inverse)[panel, i]
+            in_lanes(field.values)[panel] = prior
+        for i in range(count):
+            out[b, i] = np.sqrt(noise[b, i]) * scores[b, 1, i]
+            field.values[i] = values[b, i] - field.values[i] - out[b, i]
+            add_noise(field, i, noise[b, i])
+        log_density(field, count)
+        for i in range(count):
+            out[b, i] += noise[b, i] * field.weights[i]

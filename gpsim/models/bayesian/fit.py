@@ -36,7 +36,7 @@ class BayesianFit(Fit):
         """The draws for ArviZ, built on first use. docs/arviz.md lists the variables.
 
         Its groups are `posterior`, `prior`, `observed_data`, `posterior_predictive`,
-        `log_likelihood` and, after NUTS, `sample_stats`. The predictions and the log likelihood
-        are of each site's mean given the other sites.
+        `log_likelihood` and, if it was sampled, `sample_stats`. The predictions and the log
+        likelihood are of each site's mean given the other sites.
         """
         return trace(self.metamodel)

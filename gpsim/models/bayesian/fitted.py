@@ -50,7 +50,7 @@ class BayesianMetamodel(Metamodel):
             chosen = f"The runs suggest {support}, so the family is {support.name!r}. "
             notes.append(Message(chosen, "If that is wrong, give ", Option("family"), "."))
         if not self.estimates.sampled:
-            notes.append("The posterior is a Laplace approximation, not sampled by NUTS.")
+            notes.append("The posterior is a Laplace approximation, and was not sampled.")
         return notes
 
     def warnings(self) -> list[str]:

@@ -8,10 +8,9 @@ import numpy as np
 
 from gpsim.core.blocks import sampled_blocks
 from gpsim.core.numerics.arrays import Array
-from gpsim.core.numerics.interrupts import interruptibly
 from gpsim.core.numerics.quasi_newton import ascend
 from gpsim.models.bayesian import pilot, scoring
-from gpsim.models.bayesian.density import log_posterior
+from gpsim.models.bayesian.density import Workspace, log_posterior
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.working_values import density_data
@@ -54,26 +53,31 @@ def sample(
         posterior.vector.free(mode),
         posterior.vector.free_sd,
     )
-    top, gradient = density(free)
-    change = [gradient - density(free + nudge)[1] for nudge in np.diag(1e-3 * sd)]
-    # In units of the priors' sds, where no direction may be flatter than the prior is.
-    curvature = np.reshape(change, (len(sd), len(sd))) * sd / 1e-3
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-    axes = vectors / np.sqrt(values.clip(min=1)) @ vectors.T * sd
+    top, spread = density(free)[0], axes(density, free, sd)
     scores = rng.standard_normal((chains, draws, len(sd)))
     if len(posterior.sites) <= _MOST_EXACT_SITES or pilot.needed(posterior):
         # The length scale of an idle input is bounded below but not above. So each side of each
         # axis gets the sd that matches the density's fall at 1.5 sds. In a large design it is the
         # roughness, bounded above, whose overshoot would swamp the narrow intervals.
-        fall = [[top - density(free + side * axis)[0] for axis in axes] for side in (-1.5, 1.5)]
+        fall = [[top - density(free + side * axis)[0] for axis in spread] for side in (-1.5, 1.5)]
         below, above = 1.5 / np.sqrt(2 * np.nan_to_num(fall, nan=np.inf).clip(0.5, 100))
         upper = rng.random(scores.shape) * (below + above) < above
         scores = np.abs(scores) * np.where(upper, above, -below)
     error = scoring.at_sites(posterior.batch(mode).noise_surface)[1]
     log_noise = mode.log_noise + (error - error.min()).clip(max=2) / 2  # The least is the level's.
-    drawn = posterior.vector.named(free + scores @ axes)
+    drawn = posterior.vector.named(free + scores @ spread)
     least = min(mode.least_draws, _MOST_FACTORISED_SITES // len(posterior.sites))
     return replace(mode, **drawn, log_noise=log_noise, least_draws=least)
+
+
+def axes(density: Density, top: Array, prior_sd: Array) -> Array:
+    """Rows A such that Aᵀ A is the covariance of the normal distribution that fits at the top."""
+    gradient = density(top)[1]
+    change = [gradient - density(top + nudge)[1] for nudge in np.diag(1e-3 * prior_sd)]
+    # In units of the priors' sds, where no direction may be flatter than the prior is.
+    curvature = np.reshape(change, (len(top), len(top))) * prior_sd / 1e-3
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    return vectors / np.sqrt(values.clip(min=1)) @ vectors.T * prior_sd
 
 
 def _mode_from_pilot(posterior: Posterior) -> BayesianEstimates:
@@ -148,12 +152,14 @@ def _density(posterior: Posterior, found: BayesianEstimates) -> Density:
     (first, _), *later = blocks
     members = [first, *(each for block, given in later for each in (block, block[:given]))]
     (data, *others), prior = density_data(posterior, found, members), posterior.vector.prior
+    work = Workspace.for_sites(max(map(len, members)), posterior.sites.shape[1])
 
     def density(free: Array) -> tuple[float, Array]:
-        total, gradient = interruptibly(log_posterior, free, prior, data, 1.0)
+        gradient, slopes = np.empty((2, len(free)))
+        total = log_posterior(free, prior, data, 1.0, False, work, gradient)
         for sign, each in zip(cycle((1, -1)), others):
-            value, slopes = interruptibly(log_posterior, free, prior, each, 0.0)
-            total, gradient = total + sign * value, gradient + sign * slopes
+            total += sign * log_posterior(free, prior, each, 0.0, False, work, slopes)
+            gradient += sign * slopes
         return total, gradient
 
     return density

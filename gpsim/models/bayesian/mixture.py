@@ -7,10 +7,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtri
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.core.numerics.interrupts import interruptibly
-from gpsim.core.numerics.simd import exp
+from gpsim.core.numerics.simd import exp, reordered
 from gpsim.core.numerics.threads import in_threads
-from gpsim.models.bayesian.field import compiled
 from gpsim.models.bayesian.links import BOX_COX, SOFT_BOX_COX, SOFT_LOGIT, straightness
 from gpsim.models.bayesian.scale import Scale
 
@@ -39,19 +37,20 @@ def quantile(scale: Scale, mean: Array, sd: Array, prob: float) -> Array:
     power, found = straightness(power) if scale.link == SOFT_LOGIT else power, np.empty(len(starts))
 
     def solve(part: slice) -> None:
-        arrays = power, offset[part], rate[part], starts[part]
-        found[part] = interruptibly(_solve, int(scale.link), float(scale.knee), *arrays, prob)
+        arrays = power, offset[part], rate[part], starts[part], np.empty((2, len(power)))
+        _solve(int(scale.link), float(scale.knee), prob, *arrays, found[part])
 
     in_threads(solve, len(starts), 30 * len(power))
     return found
 
 
-@compiled
+@reordered
 def _solve(
-    link: int, knee: float, power: Array, offset: Array, rate: Array, starts: Array, prob: float
-) -> Array:
+    link: int, knee: float, prob: float, power: Array, offset: Array, rate: Array, starts: Array,
+    work: Array, result: Array,
+) -> None:  # fmt: skip
     """Newton's method at each point, kept between the draws' own lowest and highest quantiles."""
-    result, value, slope = np.empty(len(starts)), np.empty(len(power)), np.empty(len(power))
+    value, slope = work[0], work[1]
     for point in range(len(starts)):
         low, u, high = starts[point, 0], starts[point, 1], starts[point, 2]
         for _ in range(200):
@@ -65,10 +64,9 @@ def _solve(
             if high - low <= 1e-15 * max(abs(u), knee):
                 break
         result[point] = u
-    return result
 
 
-@compiled
+@reordered
 def fill_link(link: int, u: float, power: Array, knee: float, value: Array, slope: Array) -> None:
     """One of `LINKS` and its slope at u, for each power; for the soft logit, each straightness."""
     if link == BOX_COX:
@@ -95,7 +93,7 @@ def fill_link(link: int, u: float, power: Array, knee: float, value: Array, slop
             slope[b] = 2 * power[b] * (1 + 1 / lower + 1 / upper)
 
 
-@compiled
+@reordered
 def _expm1(x: float) -> float:
     """eˣ − 1, to twelve digits, in a form that is vectorised."""
     series = x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4)))
@@ -103,7 +101,7 @@ def _expm1(x: float) -> float:
     return series if abs(x) < 1e-3 else direct
 
 
-@compiled
+@reordered
 def _distribution(value: Array, slope: Array, offset: Array, rate: Array) -> tuple[float, float]:
     """The mixture's distribution function and density."""
     below = density = 0.0

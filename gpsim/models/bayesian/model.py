@@ -13,7 +13,7 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.bayesian import convergence, laplace, nuts, pymc_trace
+from gpsim.models.bayesian import convergence, hmc, laplace, nuts, pymc_trace
 from gpsim.models.bayesian.common_random_numbers import singly_paired, split_by_residuals
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import Family
@@ -22,6 +22,7 @@ from gpsim.models.bayesian.fitted import BayesianMetamodel
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import is_distribution
 from gpsim.models.bayesian.support import FAMILIES, support_of
+from gpsim.models.bayesian.target import Target
 from gpsim.models.fit import Fit
 from gpsim.models.limits import check_size
 from gpsim.models.model import Model, check_runs, finished, require_sites
@@ -121,8 +122,8 @@ class BayesianKriging(Model):
     engine
         "pymc" samples the PyMC model itself, as any PyMC prior requires. The others integrate
         out the response and the noise by Laplace's method: "nutpie" then runs NUTS on the
-        parameters, and "laplace" approximates them too.
-        "auto" is "nutpie" up to 60 sites and "laplace" beyond.
+        parameters, and "laplace" approximates them too. Up to 60 sites "auto" samples them by a
+        quicker Hamiltonian method, and falls back on "nutpie"; beyond, it is "laplace".
     chains, draws, tune, target_accept
         The sampler's settings; `draws` and `tune` are for each chain.
     kernel_power
@@ -281,8 +282,8 @@ class BayesianKriging(Model):
         pymc_priors = any(map(is_distribution, (self.priors or {}).values()))
         if pymc_priors:
             engine = "pymc"
-        elif engine == "auto":
-            engine = "nutpie" if count <= _MOST_SAMPLED_SITES else "laplace"
+        elif engine == "auto" and count > _MOST_SAMPLED_SITES:
+            engine = "laplace"
         if engine != "laplace" and count > _MOST_SITES_FOR_NUTS:
             raise DataError(
                 f"The {engine} engine takes up to {_MOST_SITES_FOR_NUTS:,} sites; got {count:,}. "
@@ -331,21 +332,30 @@ class BayesianKriging(Model):
     def _sample(
         self, engine: str, posterior: Posterior, mode: BayesianEstimates, rng: np.random.Generator
     ) -> BayesianEstimates:
-        """Draws by NUTS. Those that have not converged get a second, more careful try."""
-        sample = partial(nuts.sample, posterior, mode, self.chains)
-        if engine == "pymc":
+        """Draws that have not converged get a more careful try, and the default's one by NUTS."""
+        target = Target(posterior, mode)
+        samplers = [partial(nuts.sample, target)]
+        if engine == "auto":
+            samplers.insert(0, partial(hmc.sample, target))
+        elif engine == "pymc":
             from gpsim.models.bayesian import definition, pymc_engine
 
-            model = definition.build(posterior, mode)
-            sample = partial(pymc_engine.sample, model, posterior, mode, self.chains)
+            samplers = [partial(pymc_engine.sample, definition.build(posterior, mode), target)]
 
-        found = sample(self.draws, self.tune, self.target_accept, rng)
-        found = _with_convergence(posterior, found, rng)
-        if found.converged or self.chains * self.draws < 1000:  # Short runs are meant to be quick.
+        found = samplers[0](self.chains, self.draws, self.tune, self.target_accept, rng)
+        if not convergence.warnings(found):
             return found
-        careful = 1 - (1 - self.target_accept) / 3
-        found = sample(3 * self.draws, 2 * self.tune, careful, rng).thinned(3)
-        return _with_convergence(posterior, found, rng)
+        found = replace(found, converged=convergence.response_mixed(posterior, found, rng))
+        if self.chains * self.draws < 1000:  # Short runs are meant to be quick.
+            return found
+        if found.converged and not convergence.stuck(found):
+            return found
+        careful = self.chains, 3 * self.draws, 2 * self.tune, 1 - (1 - self.target_accept) / 3
+        for sample in samplers:
+            found = _with_convergence(posterior, sample(*careful, rng).thinned(3), rng)
+            if found.converged:
+                break
+        return found
 
 
 def _mode(posterior: Posterior) -> BayesianEstimates:

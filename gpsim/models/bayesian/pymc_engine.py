@@ -9,8 +9,8 @@ import pymc as pm
 
 from gpsim.core.numerics.shared import Shared
 from gpsim.models.bayesian.estimates import BayesianEstimates
-from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.pymc_trace import estimates_of
+from gpsim.models.bayesian.target import Target
 
 
 @contextmanager
@@ -29,8 +29,7 @@ _QUIET = Shared(_quiet)
 
 def sample(
     model: pm.Model,
-    posterior: Posterior,
-    mode: BayesianEstimates,
+    target: Target,
     chains: int,
     draws: int,
     tune: int,
@@ -52,4 +51,4 @@ def sample(
     linked = trace["posterior"]["linked_response"]
     if linked.shape[:2] != (chains, draws) or linked.isnull().any():
         raise KeyboardInterrupt  # The sampler swallows it, and returns the draws made so far.
-    return estimates_of(trace, posterior, mode)
+    return estimates_of(trace, target.posterior, target.mode)

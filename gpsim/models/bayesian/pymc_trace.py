@@ -9,9 +9,9 @@ import xarray as xr
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
 from gpsim.models.bayesian.estimates import BayesianEstimates
-from gpsim.models.bayesian.nuts import STATISTICS
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS, is_distribution
+from gpsim.models.bayesian.target import STATISTICS
 
 _REMEDY = "Sample model.to_pymc(runs), and give from_pymc the same model and runs."
 _LEAST_DRAWS, _CHECKED_DRAWS = 10, 10

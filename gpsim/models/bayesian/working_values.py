@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.panels import in_panels
 from gpsim.models.bayesian.density import Columns, Data
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import rounded
@@ -24,17 +25,17 @@ def density_data(
     scale = Scale.of(found, (_NODES[:, None] + 1) / 2)
     slope = scale.slope(found.fitted)
     values = scale.forward(found.fitted) + (found.observed - found.fitted) * slope
-    link = (_TO_SERIES @ np.stack([values, np.log(slope)])).mT
+    link = _TO_SERIES @ np.stack([values, np.log(slope)])
     columns = np.array(_columns(posterior, found))
     terms = rounded(posterior.trend(posterior.sites)[:, 1:], 1)
     return [
         Data(
             np.ascontiguousarray(posterior.sites[block].T),
-            np.ascontiguousarray(link[:, block]),
+            np.stack([in_panels(series[:, block]) for series in link]),
             np.ascontiguousarray(columns[:, block]),
             np.empty((0, 0)) if found.shared is None else found.shared[np.ix_(block, block)],
-            terms[block] @ terms[block].T / max(terms.shape[1], 1),
-            np.array(posterior.kernel.form, float),
+            in_panels(terms[block] @ terms[block].T / max(terms.shape[1], 1)),
+            posterior.kernel.form,
         )
         for block in blocks or [np.arange(len(terms))]
     ]

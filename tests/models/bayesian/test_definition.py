@@ -49,7 +49,8 @@ def test_each_engine_agrees_with_the_definition_about_the_response(kind, limits)
     low, high = np.quantile(means["posterior_predictive"]["site_mean"], [0.02, 0.98], axis=(0, 1))
     assert ((low <= runs.mean) & (runs.mean <= high)).all()
     assert np.corrcoef(low + high, runs.mean)[0, 1] > 0.8
-    fits = [gpsim.BayesianKriging(engine=each).fit(runs, rng=0) for each in ("nutpie", "laplace")]
+    engines = "auto", "nutpie", "laplace"
+    fits = [gpsim.BayesianKriging(engine=each).fit(runs, rng=0) for each in engines]
     for fit in (*fits, gpsim.BayesianKriging().from_pymc(runs, trace)):
         assert_holds(fit, trace["posterior"]["response"], *limits)
 

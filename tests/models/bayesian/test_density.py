@@ -5,8 +5,7 @@ from scipy.stats import multivariate_normal
 
 import gpsim
 from gpsim.models.bayesian import laplace
-from gpsim.models.bayesian.density import log_posterior
-from gpsim.models.bayesian.working_values import density_data
+from gpsim.models.bayesian.target import Target
 
 
 def runs_of(kind):
@@ -39,14 +38,8 @@ def at_mode(kind, kernel="blend"):
 )
 def test_gradient_matches_finite_differences(kind, kernel):
     posterior, mode = at_mode(kind, kernel)
-    data, free = (
-        density_data(posterior, mode)[0],
-        np.random.default_rng(1).normal(posterior.vector.free(mode), 0.3),
-    )
-
-    def density(free):
-        return log_posterior(free, posterior.vector.prior, data, 1.0)
-
+    target = Target(posterior, mode)
+    density, free = target.density(), np.random.default_rng(1).normal(target.start, 0.3)
     steps = 1e-5 * np.eye(len(free))
     expected = [(density(free + step)[0] - density(free - step)[0]) / 2e-5 for step in steps]
     np.testing.assert_allclose(density(free)[1], expected, rtol=1e-4, atol=1e-5)
@@ -56,7 +49,7 @@ def test_gradient_matches_finite_differences(kind, kernel):
 def test_the_density_is_that_of_the_processes_which_predict(kind):
     """Between two values of the parameters, with the level of the noise left as it is."""
     posterior, mode = at_mode(kind)
-    data, ours, theirs = density_data(posterior, mode)[0], [], []
+    density, prior, ours, theirs = laplace._density(posterior, mode), posterior.vector, [], []
     for free in np.random.default_rng(1).normal(
         posterior.vector.free(mode), 0.5, (2, len(posterior.vector.free_sd))
     ):
@@ -71,7 +64,21 @@ def test_the_density_is_that_of_the_processes_which_predict(kind):
             white = np.linalg.solve(root, process.outputs[0])
             total += multivariate_normal.logpdf(white, np.zeros(15)) - np.log(root.diagonal()).sum()
         theirs.append(total + np.log(batch.gain).sum())
-        ours.append(
-            log_posterior(posterior.vector.free(found), posterior.vector.prior, data, 0.0)[0]
-        )
+        free = prior.free(found)
+        ours.append(density(free)[0] + (((free - prior.free_mean) / prior.free_sd) ** 2).sum() / 2)
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["real", "count"])
+def test_the_noise_is_drawn_from_its_kriging_distribution(kind):
+    posterior, mode = at_mode(kind)
+    target, batch = Target(posterior, mode), posterior.batch(mode)
+    positions = np.tile(target.start, (1, 8000, 1))
+    drawn = target.estimates(positions, {}, np.random.default_rng(0)).log_noise[0]
+    sites, surface = posterior.sites, batch.noise_surface
+    contrasts = np.eye(15)[1:] - np.eye(15)[0]  # The level has draws of its own.
+    mean = contrasts @ (surface.mean(sites) + batch.noise_trend(mode.fitted))[0]
+    covariance = contrasts @ surface.error_covariance(sites, sites)[0] @ contrasts.T
+    sd, drawn = np.sqrt(covariance.diagonal()), drawn @ contrasts.T
+    assert np.abs((drawn.mean(axis=0) - mean) / sd).max() < 0.05
+    assert np.abs((np.cov(drawn.T) - covariance) / np.outer(sd, sd)).max() < 0.07
