@@ -15,7 +15,7 @@ import pytest
 from threadpoolctl import ThreadpoolController
 
 import gpsim
-from gpsim.core.numerics.threads import one_blas_thread
+from gpsim.core.numerics.threads import _libraries, one_blas_thread
 from gpsim.design.planning import quiet_fit
 from gpsim.errors import warn
 from gpsim.models.bayesian import laplace
@@ -32,6 +32,7 @@ def overlapping(work):
 
 
 def test_blas_has_one_thread_until_the_last_caller_is_done():
+    _libraries.cache_clear()  # An earlier test may since have loaded a peer with a BLAS of its own.
     blas = ThreadpoolController().select(user_api="blas")
 
     def threads():

@@ -14,6 +14,7 @@ from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.target import STATISTICS, Target
 from gpsim.models.bayesian.trajectories import Frame, advance
 
+_FULL_RUN, _MOST_TRANSITIONS = 1600, 3
 _FIRST_STEP_SIZE = 0.6
 _FIRST_WINDOW = 0.2  # Its share of the tuning.
 _PRIOR_DRAWS = 5  # What the last approximation is worth in fitting the next.
@@ -22,7 +23,12 @@ _PRIOR_DRAWS = 5  # What the last approximation is worth in fitting the next.
 def sample(
     target: Target, chains: int, draws: int, tune: int, accept: float, rng: np.random.Generator
 ) -> BayesianEstimates:
-    """Draws (chains, draws, ...) of each parameter, and the sampler's statistics."""
+    """Draws (chains, draws, ...) of each parameter, and the sampler's statistics.
+
+    A short run takes several transitions a draw, so that its few draws are worth more.
+    """
+    every = int(np.clip(_FULL_RUN // (chains * draws), 1, _MOST_TRANSITIONS))
+    tune *= every
     frame = Frame(target.start, laplace.axes(target.density(), target.start, target.prior_sd))
     ends = frame.centre + rng.normal(0, 0.5, (chains, len(frame.centre))) @ frame.axes
     step_size, first = _FIRST_STEP_SIZE, int(_FIRST_WINDOW * tune)
@@ -30,8 +36,9 @@ def sample(
         run = _run(target, frame, ends, step_size, accept, length, rng)
         ends, frame = run.positions[:, -1], run.refitted(unsettled)
         step_size = np.exp(np.log(run.stat["step_size"][:, length // 2 :]).mean())
-    run = _run(target, frame, ends, step_size, 0.0, draws, rng)
-    return target.estimates(run.positions, run.stat, rng)
+    run = _run(target, frame, ends, step_size, 0.0, every * draws, rng)
+    stat = {name: values[:, ::every].copy() for name, values in run.stat.items()}
+    return target.estimates(run.positions[:, ::every], stat, rng)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from numba import config
 from scipy.stats import norm
 
 import gpsim
-from gpsim.models.bayesian import hmc, laplace, nuts
+from gpsim.models.bayesian import convergence, hmc, laplace, nuts
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 from gpsim.models.bayesian.target import STATISTICS, Target
 
@@ -59,6 +59,12 @@ def test_the_number_of_threads_changes_no_draw(runs, monkeypatch):
         found.append(hmc.sample(target_of(runs), 4, 4000, 150, 0.85, np.random.default_rng(0)))
     for name in ("amplitude", "log_noise"):
         np.testing.assert_array_equal(*(getattr(each, name) for each in found))
+
+
+def test_the_draws_of_a_short_run_are_nearly_independent(runs):
+    found = hmc.sample(target_of(runs), 1, 400, 100, 0.85, np.random.default_rng(0))
+    assert found.amplitude.shape == found.stat["energy"].shape == (1, 400)
+    assert np.median(convergence._mixing(found)[2]) > 300
 
 
 def test_the_trace_has_a_hamiltonian_samplers_statistics(runs):
