@@ -12,6 +12,7 @@ import numpy as np
 
 from gpsim.core.kernels.catalogue import JITTER, Form, correlate
 from gpsim.core.likelihood.single import LEAST_VARIANCE, Setup
+from gpsim.core.likelihood.tiles import factorise, padded, subtract_products, whiten
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.bfgs import BFGS, advance
 from gpsim.core.numerics.simd import (
@@ -30,12 +31,17 @@ from gpsim.core.numerics.simd import (
     sqrt,
 )
 
+TIE = 1e-5
+"""Log likelihoods this close count as equal, so that rounding does not choose between them."""
+
+_NEAR = 0.1  # In every log. A wider margin saves steps, but misses narrow peaks.
+
 
 class Workspace(NamedTuple):
     """A setup's constants, and one thread's working arrays, with SIMD lanes on their last axis."""
 
     form: Form
-    gaps: Array  # (pairs, d): squared differences, row by row of the lower triangle.
+    gaps: Array  # (pairs, d), padded: squared differences, row by row of the lower triangle.
     basis: Array  # (p, n)
     noise: Array  # (n, n), or empty.
     free_scale: bool
@@ -43,7 +49,7 @@ class Workspace(NamedTuple):
     gradient: Array
     rates: Array  # Length scales to the power −2, then the noise ratio.
     slopes: Array  # Of each pair's correlation.
-    factor: Array  # L, with the reciprocals of its diagonal.
+    factor: Array  # L, padded with the identity.
     inverse: Array  # L⁻ᵀ
     white: Array  # L⁻¹ basis, made orthonormal...
     triangle: Array  # ...by this triangle.
@@ -56,17 +62,21 @@ class Workspace(NamedTuple):
     def maker(cls, setup: Setup) -> "Callable[[], Workspace]":
         (count, dimensions), terms = setup.sites.shape, setup.basis.shape[1]
         rows, columns = np.tri(count, k=-1, dtype=bool).nonzero()
+        gaps = np.zeros((padded(len(rows)), padded(dimensions)))
+        gaps[: len(rows), :dimensions] = (setup.sites[rows] - setup.sites[columns]) ** 2
         noise = np.zeros((0, 0)) if setup.noise is None else setup.noise
         constants = (
             setup.kernel.form,
-            plain((setup.sites[rows] - setup.sites[columns]) ** 2),
+            gaps,
             plain(setup.basis.T),
             plain(np.diag(noise) if noise.ndim == 1 else noise),
             setup.free_scale,
         )
-        size, square = dimensions + 1, (count + 3, count)  # Rows go four at a time.
-        shapes = [(size,), (size,), (size,), (len(rows),), square, square, (terms + 3, count)]
-        shapes += [(terms, terms), (4, count), (terms,), (count + 3,), (2,)]
+        # Rows of an odd length do not compete for the same lines of the cache.
+        size, length = dimensions + 1, padded(count) + 1
+        square = padded(count), length
+        shapes = [(size,), (size,), (size,), (len(gaps),), square, square, (padded(terms), length)]
+        shapes += [(terms, terms), (4, length), (terms,), (count,), (2,)]
         ends = list(accumulate(map(prod, shapes), initial=0))
 
         def make() -> "Workspace":
@@ -85,7 +95,7 @@ def screen(workspace: Workspace, grid: Array, outputs: Array, out: Array) -> Non
     """
     logs = as_vectors(workspace.logs)
     residuals = as_vectors(workspace.residuals)
-    result = as_vectors(out)
+    factor, result = as_vectors(workspace.factor), as_vectors(out)
     for g in range(len(grid)):
         for k in range(grid.shape[1]):
             logs[k] = as_vectors(grid)[g, k]
@@ -95,41 +105,66 @@ def screen(workspace: Workspace, grid: Array, outputs: Array, out: Array) -> Non
             for r in range(4):
                 for i in range(outputs.shape[1]):
                     residuals[r, i] = splat(outputs[first + min(r, rows - 1), i])
-            _whiten(as_vectors(workspace.factor), residuals, 0, 0)
+            whiten(factor, residuals, 0, 0, len(factor))
             for r in range(rows):
                 result[first + r, g] = _value(workspace, r, log_root)
 
 
 @entry
 def maximise(
-    workspace: Workspace, bfgs: BFGS, outputs: Array, row: Array, logs: Array, values: Array
+    workspace: Workspace, bfgs: BFGS, outputs: Array, starts: Array, logs: Array, values: Array
 ) -> None:
-    """Move each start in `logs` (T, q) to a maximum for its `row` of outputs; fill `values`.
+    """For outputs (B, n), ascend from each of a row's starts (B, K, q) in turn.
 
-    A lane takes the next start as soon as its ascent ends, so none idles until the last.
+    The highest maximum goes into `logs` (B, q) and `values` (B,). A lane takes the next row as
+    soon as it is free, so none idles until the last.
     """
-    size, waiting, busy = logs.shape[1], 0, 0
+    (rows, each, size), waiting, busy = starts.shape, 0, 0
     task, gradient = bfgs.task, bfgs.work[-1]
-    while waiting < len(logs) or busy:
+    while waiting < rows or busy:
         for lane in range(WIDTH):
-            if task[lane] < 0 and waiting < len(logs):
-                task[lane], bfgs.steps[lane] = waiting, 0
-                for k in range(size):
-                    bfgs.trial[lane, k] = logs[waiting, k]
+            if task[lane, 0] < 0 and waiting < rows:
+                task[lane, 0], task[lane, 1], bfgs.steps[lane] = waiting, 0, 0
                 waiting, busy = waiting + 1, busy + 1
+            row, turn = task[lane, 0], task[lane, 1]
             for k in range(size):
+                if row >= 0 and bfgs.steps[lane] == 0:
+                    bfgs.trial[lane, k] = starts[row, turn, k]
                 workspace.logs[k, lane] = bfgs.trial[lane, k]
             for i in range(outputs.shape[1]):
-                workspace.residuals[0, i, lane] = outputs[row[max(task[lane], 0)], i]
+                workspace.residuals[0, i, lane] = outputs[max(row, 0), i]
         _solve(workspace)
         _differentiate(workspace)
         for lane in range(WIDTH):
+            row, turn = task[lane, 0], task[lane, 1]
+            if row < 0:
+                continue
             for k in range(size):
                 gradient[k] = workspace.gradient[k, lane]
-            if task[lane] >= 0 and not advance(bfgs, lane, workspace.totals[0, lane], gradient):
+            rising = advance(bfgs, lane, workspace.totals[0, lane], gradient)
+            if rising and not (turn and _heads_for(bfgs, lane, logs[row], values[row])):
+                continue
+            if turn == 0 or bfgs.value[lane] > values[row] + TIE:
+                values[row] = bfgs.value[lane]
                 for k in range(size):
-                    logs[task[lane], k] = bfgs.position[lane, k]
-                values[task[lane]], task[lane], busy = bfgs.value[lane], -1, busy - 1
+                    logs[row, k] = bfgs.position[lane, k]
+            if turn + 1 < each:
+                task[lane, 1], bfgs.steps[lane] = turn + 1, 0
+            else:
+                task[lane, 0], busy = -1, busy - 1
+
+
+@inner
+def _heads_for(bfgs: BFGS, lane: int, known: Array, value: float) -> bool:
+    """Whether an ascent is about to find a known maximum again.
+
+    It is if its next step lands nearby, and its slope makes up the gap as on a concave hill.
+    """
+    distance = rise = 0.0
+    for k in range(len(known)):
+        distance = max(distance, abs(known[k] - bfgs.trial[lane, k]))
+        rise += bfgs.gradient[lane, k] * (known[k] - bfgs.position[lane, k])
+    return distance < _NEAR and 0 <= value - bfgs.value[lane] < rise
 
 
 @entry
@@ -164,9 +199,9 @@ def solve(workspace: Workspace, logs: Array, outputs: Array, out: Array) -> None
 def _solve(workspace: Workspace) -> None:
     """The totals and the weights, for the first row of residuals."""
     factor, residuals = as_vectors(workspace.factor), as_vectors(workspace.residuals)
-    weights, count = as_vectors(workspace.weights), factor.shape[1]
+    weights, count = as_vectors(workspace.weights), len(workspace.weights)
     log_root = _factorise(workspace)
-    _whiten(factor, residuals, 0, 0)
+    whiten(factor, residuals, 0, 0, len(factor))
     as_vectors(workspace.totals)[0] = _value(workspace, 0, log_root)
     for i in range(count):
         weights[i] = residuals[0, i]
@@ -184,27 +219,14 @@ def _factorise(workspace: Workspace) -> Vector:
     triangle = as_vectors(workspace.triangle)
     terms, count = workspace.basis.shape
     _correlations(workspace)
-    log_root, product = splat(0.0), splat(1.0)
-    for first in range(0, count, 4):
-        last = min(first + 4, count)
-        for j in range(last):
-            dots = four_dots(factor, first, factor[j], 0, j)
-            for r in range(4):
-                if first + r == j:
-                    factor[j, j] = 1.0 / sqrt(factor[j, j] - dots[r])
-                    product *= factor[j, j]
-                elif j < first + r < last:
-                    factor[first + r, j] = (factor[first + r, j] - dots[r]) * factor[j, j]
-        if last % 12 == 0 or last == count:  # Logarithms are slow, and a dozen cannot overflow.
-            log_root, product = log_root - log(product), splat(1.0)
-
+    log_root = factorise(factor)
     for t in range(terms):
         for i in range(count):
             white[t, i] = splat(workspace.basis[t, i])
     for first in range(0, terms, 4):
-        _whiten(factor, white, first, 0)
+        whiten(factor, white, first, 0, len(factor))
     for t in range(terms):
-        triangle[t, t] = sqrt(_orthogonalise(white[t], white, t, triangle[t]))
+        triangle[t, t] = sqrt(_orthogonalise(white[t, :count], white, t, triangle[t]))
         shrink = 1.0 / triangle[t, t]
         for i in range(count):
             white[t, i] *= shrink
@@ -218,29 +240,24 @@ def _correlations(workspace: Workspace) -> None:
     rates = as_vectors(workspace.rates)
     slopes = as_vectors(workspace.slopes)
     logs, gaps, noise = as_vectors(workspace.logs), workspace.gaps, workspace.noise
-    for k in range(gaps.shape[1]):
+    dimensions, count = len(rates) - 1, len(workspace.weights)
+    for k in range(dimensions):
         rates[k] = exp(-2.0 * logs[k])
     rates[-1] = ratio = exp(logs[-1])
+    for pair in range(0, len(gaps), 4):
+        r2 = four_dots(gaps, pair, rates, 0, dimensions)
+        slopes[pair], slopes[pair + 1], slopes[pair + 2], slopes[pair + 3] = r2
     pair = 0
-    for i in range(matrix.shape[1]):
+    for i in range(count):
         for j in range(i):
-            r2 = splat(0.0)
-            for k in range(gaps.shape[1]):
-                r2 += gaps[pair, k] * rates[k]
-            matrix[i, j], slopes[pair] = correlate(workspace.form, r2)
-            pair += 1
+            matrix[i, j], slopes[pair + j] = correlate(workspace.form, slopes[pair + j])
+        pair += i
         matrix[i, i] = splat(1 + JITTER)
         for j in range(i + 1 if len(noise) else 0):
             matrix[i, j] += ratio * noise[i, j]
-
-
-@inner
-def _whiten(factor: Array, rows: Array, first: int, start: int) -> None:
-    """Multiply four rows, which are zero before column `start`, by L⁻¹."""
-    for j in range(start, factor.shape[1]):
-        dots = four_dots(rows, first, factor[j], start, j)
-        for r in range(4):
-            rows[first + r, j] = (rows[first + r, j] - dots[r]) * factor[j, j]
+    for i in range(count, len(matrix)):
+        for j in range(i + 1):
+            matrix[i, j] = splat(1.0 if i == j else 0.0)
 
 
 @inner
@@ -263,7 +280,7 @@ def _orthogonalise(vector: Array, rows: Array, count: int, along: Array) -> Vect
 def _value(workspace: Workspace, r: int, log_root: Vector) -> Vector:
     """The log likelihood of whitened row r, from which this removes the trend."""
     terms, count = workspace.basis.shape
-    residuals = as_vectors(workspace.residuals)[r]
+    residuals = as_vectors(workspace.residuals)[r, :count]
     misfit = _orthogonalise(
         residuals, as_vectors(workspace.white), terms, as_vectors(workspace.along)
     )
@@ -280,40 +297,37 @@ def _value(workspace: Workspace, r: int, log_root: Vector) -> Vector:
 @inner
 def _differentiate(workspace: Workspace) -> None:
     """The gradient, after `_solve`: each derivative is ½ Σᵢⱼ (wᵢwⱼ / variance − Σ⁻¹ᵢⱼ) ∂Σᵢⱼ."""
-    inverse, weights = as_vectors(workspace.inverse), as_vectors(workspace.weights)
-    gradient = as_vectors(workspace.gradient)
-    rates = as_vectors(workspace.rates)
-    slopes = as_vectors(workspace.slopes)
-    gaps, noise, count = workspace.gaps, workspace.noise, inverse.shape[1]
+    factor, inverse = as_vectors(workspace.factor), as_vectors(workspace.inverse)
+    weights, gradient = as_vectors(workspace.weights), as_vectors(workspace.gradient)
+    rates, slopes = as_vectors(workspace.rates), as_vectors(workspace.slopes)
+    noise, count, dimensions = workspace.noise, len(weights), len(rates) - 1
     for first in range(0, count, 4):
         for i in range(first, first + 4):
-            for j in range(first, count):
+            for j in range(first, len(factor)):
                 inverse[i, j] = splat(1.0 if i == j else 0.0)
-        _whiten(as_vectors(workspace.factor), inverse, first, first)
+        whiten(factor, inverse, first, first, len(factor))
 
-    precision, by_noise = 1.0 / as_vectors(workspace.totals)[1], splat(0.0)
-    for k in range(len(gradient)):
-        gradient[k] = splat(0.0)
+    # The factor has served, and makes room for the bracket.
+    precision, by_noise, pair = 1.0 / as_vectors(workspace.totals)[1], splat(0.0), 0
     for first in range(0, count, 4):
         last = min(first + 4, count)
-        for j in range(last):
-            dots = four_dots(inverse, first, inverse[j], first, count)
-            weight = weights[j] * precision
-            for r in range(4):
-                i = first + r
-                if not j <= i < last:
-                    continue
-                sensitivity = weights[i] * weight - dots[r]
-                if len(noise):
-                    by_noise += sensitivity * (noise[i, j] if j < i else noise[i, i] / 2)
-                if j < i:
-                    pair = i * (i - 1) // 2 + j
-                    pull = sensitivity * slopes[pair]
-                    for k in range(gaps.shape[1]):
-                        gradient[k] += pull * gaps[pair, k]
-    for k in range(gaps.shape[1]):
-        gradient[k] *= -2.0 * rates[k]
+        for i in range(first, last):
+            weight = weights[i] * precision
+            for j in range(i + 1):
+                factor[i, j] = weight * weights[j]
+        for j in range(0, last, 4):
+            subtract_products(factor, inverse, first, inverse, j, first, count)
+        for i in range(first, last):
+            for j in range(i):
+                slopes[pair + j] *= factor[i, j]
+            pair += i
+            for j in range(i + 1 if len(noise) else 0):
+                by_noise += factor[i, j] * (noise[i, j] if j < i else noise[i, i] / 2)
+    for first in range(0, dimensions, 4):
+        pulls = four_dots(workspace.gaps.T, first, slopes, 0, pair)
+        for k in range(first, min(first + 4, dimensions)):
+            gradient[k] = -2.0 * rates[k] * pulls[k - first]
     gradient[-1] = by_noise * rates[-1]
     if not workspace.free_scale:  # The ratio then sets the process variance too.
-        misfit = _orthogonalise(as_vectors(workspace.residuals)[0], inverse, 0, weights)
+        misfit = _orthogonalise(as_vectors(workspace.residuals)[0, :count], inverse, 0, weights)
         gradient[-1] += 0.5 * (count - misfit * precision)

@@ -19,7 +19,7 @@ MOST_BATCHED_SITES = 256
 _LONGEST = 20.0
 _FEW_SITES = 100  # Up to here, ascents are cheap enough to be spent freely.
 _PILOT_SITES = 128
-_GRID_POINTS = 96
+_GRID_POINTS, _LINE_POINTS = 96, 64  # The second is for a single parameter.
 
 
 def default_bounds(sites: Array, *, interpolating: bool = False) -> Array:
@@ -80,9 +80,9 @@ class Estimator:
         if self._batched:
             few = len(outputs) <= _FEW_SITES
             starts = search.starts(standard[None], min(8 + 8 * dimensions, 32) if few else 8, 8)
-            logs = search.best(standard[None], starts, 1e-3)[0]
+            logs = search.best(standard, starts[0], 1e-3)
             if few:
-                logs = search.best(standard[None], logs[None, None], 1e-8)[0]
+                logs = search.best(standard, logs[None], 1e-8)
             value, variance = (each[0] for each in search.solve(standard[None], logs[None])[:2])
         else:
             logs = self._pilot(search, standard)
@@ -116,13 +116,8 @@ class Estimator:
             ]
             return lambda points: np.concatenate([mean(points) for mean in means]), length_scale
 
-        logs = np.empty((len(outputs), len(warm)))
-        regions = 1 if len(self.sites) > _FEW_SITES else min(len(warm), 3)
-        for part in chunks(len(outputs), _GRID_POINTS):
-            starts = search.starts(standard[part], regions, _GRID_POINTS // regions)
-            if len(warm) > 1:  # For one parameter, the grid is fine enough to need no help.
-                starts = np.insert(starts, 0, warm, axis=1)
-            logs[part] = search.best(standard[part], starts, 2e-3)
+        parts = chunks(len(outputs), _GRID_POINTS)
+        logs = np.concatenate([self._refitted(search, standard[part], warm) for part in parts])
         _, _, coefficients, weights = search.solve(standard, logs)
         constant = np.linalg.lstsq(search.setup.basis, np.ones(len(self.sites)))[0]
         correlation = Covariance(self.kernel, np.exp(logs[:, :dimensions]), np.ones(len(logs)))
@@ -157,6 +152,18 @@ class Estimator:
         setup = Setup(self.kernel, self.sites, self.trend(self.sites), noise, not known)
         return Multistart(setup, bounds), unit
 
+    def _refitted(self, search: Multistart, outputs: Array, warm: Array) -> Array:
+        """The likeliest logs (B, q) for outputs (B, n), given those of the original fit."""
+        count, tolerance = len(self.sites), 2e-3
+        if len(warm) == 1:
+            # The grid's best is then beside the maximum, where the curvature grows with the sites.
+            return search.maxima(
+                outputs, search.starts(outputs, 1, _LINE_POINTS), tolerance, count
+            )[0]
+        regions = 1 if count > _FEW_SITES else min(len(warm), 3)
+        starts = search.starts(outputs, regions, _GRID_POINTS // regions)
+        return search.maxima(outputs, np.insert(starts, 0, warm, axis=1), tolerance)[0]
+
     def _pilot(self, search: Multistart, outputs: Array) -> Array:
         """A start for a large design, from many ascents on a few of its sites.
 
@@ -166,8 +173,8 @@ class Estimator:
         chosen = spread_sites(self.sites, _PILOT_SITES)
         few = Multistart(replace(setup.at(chosen), basis=np.ones((len(chosen), 1))), search.bounds)
         trendless = outputs - setup.basis @ np.linalg.lstsq(setup.basis, outputs)[0]
-        sample = trendless[None, chosen]
-        best = few.best(sample, few.starts(sample, 8, 8), 1e-2)[0]
+        sample = trendless[chosen]
+        best = few.best(sample, few.starts(sample[None], 8, 8)[0], 1e-2)
         # Nor can an ascent leave the plateau where the pilot saw only noise, or no noise at all.
         best[dimensions:] = best[dimensions:].clip(-12, 4)
         even = np.r_[np.full(dimensions, np.log(dimensions) / 2), np.zeros(len(best) - dimensions)]

@@ -13,8 +13,6 @@ from gpsim.core.numerics.bfgs import BFGS, advance
 from gpsim.core.numerics.simd import WIDTH, interleaved, plain
 from gpsim.core.numerics.threads import in_threads
 
-_TIE = 1e-5
-
 
 @dataclass(frozen=True)
 class Multistart:
@@ -39,24 +37,31 @@ class Multistart:
         values = values.reshape(len(outputs), -1)[:, : regions * each].reshape(-1, regions, each)
         return grid[np.arange(regions), _first_best(values)]
 
-    def local_maxima(self, outputs: Array, starts: Array, tolerance: float) -> tuple[Array, Array]:
-        """The maxima (B, K, q) reached from starts (B, K, q), and their values (B, K)."""
+    def best(self, outputs: Array, starts: Array, tolerance: float) -> Array:
+        """The highest maximum (q,) for outputs (n,), from starts (K, q) side by side."""
+        logs, values = self.maxima(np.tile(outputs, (len(starts), 1)), starts[:, None], tolerance)
+        return logs[_first_best(values)]
+
+    def maxima(
+        self, outputs: Array, starts: Array, tolerance: float, curvature: float = 1.0
+    ) -> tuple[Array, Array]:
+        """The highest maxima (B, q) and their values (B,), from each row's starts (B, K, q).
+
+        They are taken in turn, and an ascent ends early if it nears the row's best so far. Each
+        expects that `curvature` at first: the less, the longer its first steps.
+        """
         batch, each, size = starts.shape
-        logs, values = plain(starts.clip(*self.bounds).reshape(-1, size)), np.empty(batch * each)
-        outputs, row = plain(outputs), np.arange(batch).repeat(each)
+        outputs, starts = plain(outputs), plain(starts.clip(*self.bounds))
+        logs, values = np.empty((batch, size)), np.empty(batch)
 
         def maximise(groups: slice) -> None:
             part = slice(groups.start * WIDTH, groups.stop * WIDTH)
-            bfgs = BFGS.within(self.bounds, tolerance, WIDTH)
-            batched.maximise(self._workspace(), bfgs, outputs, row[part], logs[part], values[part])
+            rows = outputs[part], starts[part], logs[part], values[part]
+            bfgs = BFGS.within(self.bounds, tolerance, WIDTH, curvature)
+            batched.maximise(self._workspace(), bfgs, *rows)
 
-        in_threads(maximise, -(-len(logs) // WIDTH), WIDTH * size * self._cost)
-        return logs.reshape(starts.shape), values.reshape(batch, each)
-
-    def best(self, outputs: Array, starts: Array, tolerance: float) -> Array:
-        """The highest of those maxima (B, q)."""
-        logs, values = self.local_maxima(outputs, starts, tolerance)
-        return logs[np.arange(len(logs)), _first_best(values)]
+        in_threads(maximise, -(-batch // WIDTH), WIDTH * each * size * self._cost)
+        return logs, values
 
     def solve(self, outputs: Array, logs: Array) -> tuple[Array, Array, Array, Array]:
         """Log likelihoods and variances (B,), coefficients (B, p) and weights (B, n)."""
@@ -121,4 +126,4 @@ def _regions(regions: int, each: int, size: int) -> Array:
 def _first_best(values: Array) -> Array:
     """The first near the greatest along the last axis, so that rounding does not break ties."""
     greatest = np.fmax.reduce(values, axis=-1, keepdims=True)
-    return (values >= greatest - _TIE).argmax(axis=-1)
+    return (values >= greatest - batched.TIE).argmax(axis=-1)

@@ -22,6 +22,7 @@ class BFGS(NamedTuple):
     low: Array
     high: Array
     tolerance: float  # A gradient below this is flat.
+    first_curvature: float  # What an ascent expects along every axis, until it has learned more.
     trial: Array  # Where to evaluate next. To begin an ascent, set it, and set `steps` to 0.
     steps: Array
     position: Array  # The best so far, with its value and gradient.
@@ -29,18 +30,18 @@ class BFGS(NamedTuple):
     gradient: Array
     curvature: Array  # Of minus the function.
     radius: Array
-    task: Array  # The caller's number for each ascent, or −1.
+    task: Array  # Two numbers of the caller's for each ascent, at first −1.
     work: Array  # The last row is the caller's.
 
     @classmethod
-    def within(cls, bounds: Array, tolerance: float, count: int) -> "BFGS":
+    def within(cls, bounds: Array, tolerance: float, count: int, expected: float = 1.0) -> "BFGS":
         size = bounds.shape[1]
         trial, position, gradient = np.zeros((3, count, size))
         steps, value, radius = np.zeros((3, count))
         curvature, work = np.zeros((count, size, size)), np.zeros((size + 4, size))
-        (low, high), task = bounds.copy(), np.full(count, -1)
+        (low, high), task = bounds.copy(), np.full((count, 2), -1)
         state = trial, steps, position, value, gradient, curvature, radius
-        return cls(low, high, tolerance, *state, task, work)
+        return cls(low, high, tolerance, float(expected), *state, task, work)
 
 
 @entry
@@ -53,7 +54,7 @@ def advance(bfgs: BFGS, c: int, value: float, gradient: Array) -> bool:
         better, bfgs.radius[c] = True, _FIRST_RADIUS
         for i in range(size):
             for j in range(size):
-                bfgs.curvature[c, i, j] = i == j
+                bfgs.curvature[c, i, j] = bfgs.first_curvature * (i == j)
     elif usable:
         better = _learn(bfgs, c, value, gradient)
     else:

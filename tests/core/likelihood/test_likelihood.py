@@ -36,12 +36,39 @@ class TestAgainstTheReference:
         expected = partial(reference.log_likelihood, setup, outputs)
         search = Multistart(setup, logs + np.array([[-1.5], [0.5]]))
         assert search.solve(outputs[None], logs[None])[0] == pytest.approx(expected(logs))
-        top = search.best(outputs[None], logs[None, None], 1e-7)[0]
+        top = search.best(outputs, logs[None], 1e-7)
         uphill = (top + reference.differences(expected, top)).clip(*search.bounds)
         np.testing.assert_allclose(uphill, top, atol=1e-5)
         assert expected(search.maximise_large(outputs, logs)) == pytest.approx(
             expected(top), abs=1e-3
         )
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 12, 13])
+@pytest.mark.parametrize("inputs", [1, 4, 5])
+def test_lanes_fill_their_tiles_at_any_size(reference, count, inputs):
+    rng = np.random.default_rng(0)
+    sites, outputs = rng.random((count, inputs)), rng.normal(size=count)
+    setup = Setup(Kernel("matern52"), sites, np.ones((count, 1)), np.full(count, 0.1), False)
+    logs, expected = np.full(inputs + 1, -1.0), partial(reference.log_likelihood, setup, outputs)
+    search = Multistart(setup, logs + np.array([[-1.5], [0.5]]))
+    assert search.solve(outputs[None], logs[None])[0] == pytest.approx(expected(logs))
+    top = search.best(outputs, logs[None], 1e-7)
+    uphill = (top + reference.differences(expected, top)).clip(*search.bounds)
+    np.testing.assert_allclose(uphill, top, atol=1e-5)
+
+
+def test_ascents_in_turn_end_as_high_as_whole_ones():
+    setup, outputs, logs = case("gaussian", "none")
+    rows = outputs + np.random.default_rng(1).normal(0, 0.3, (100, len(outputs)))
+    search = Multistart(setup, logs + np.array([[-4], [4]]))
+    starts = search.starts(rows, 4, 8)
+    whole = np.array([search.best(*each, 1e-4) for each in zip(rows, starts, strict=True)])
+    found = search.maxima(rows, starts, 1e-4)[0]
+    first = search.maxima(rows, starts[:, :1], 1e-4)[0]
+    expected, value, alone = (search.solve(rows, each)[0] for each in (whole, found, first))
+    np.testing.assert_allclose(value, expected, atol=1e-3)
+    assert (alone < expected - 0.01).any()  # Some rows do have several maxima.
 
 
 def test_blocks_that_condition_on_everything_earlier_are_exact():
