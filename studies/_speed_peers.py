@@ -54,11 +54,12 @@ def smt(x: np.ndarray, y: np.ndarray) -> Fitted:
 
 
 def heteroscedastic(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """hetGPy's predicted mean, from replications y (sites, m)."""
+    """hetGPy's predicted mean with the Matérn 5/2 kernel, from replications y (sites, m)."""
     from hetgpy import hetGP
 
     model = hetGP()
-    model.mleHetGP(x.repeat(y.shape[1], axis=0), y.ravel(), settings={"trace": -1})
+    runs = x.repeat(y.shape[1], axis=0), y.ravel()
+    model.mleHetGP(*runs, covtype="Matern5_2", settings={"trace": -1})
     return lambda at: model.predict(at)["mean"]
 
 

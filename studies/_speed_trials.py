@@ -1,21 +1,36 @@
-"""The timed trials of the speed study. Each runs in a process of its own."""
+"""The timed trials of the studies of speed and growth. Each runs in a process of its own."""
 
+import multiprocessing
 import time
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 import gpsim
 from studies import _speed_peers as peers
+from studies._harness import with_threads
 
 type Row = dict[str, Any]
+
+
+def alone(threads: int, trial: Callable[..., list[Row]], cases: list[Any]) -> pd.DataFrame:
+    """The trial's rows for each case's arguments, from one new process."""
+    context = multiprocessing.get_context("spawn")
+    with (
+        with_threads(threads),
+        ProcessPoolExecutor(1, context, warnings.simplefilter, ("ignore",)) as pool,
+    ):
+        return pd.DataFrame([row for case in cases for row in pool.submit(trial, *case).result()])
 
 
 def refits(sites: int, inputs: int, draws: int, patience: float, seed: int) -> list[Row]:
@@ -33,7 +48,7 @@ def refits(sites: int, inputs: int, draws: int, patience: float, seed: int) -> l
     rows = []
     for method, means in outputs.items():
         label = {"call": method.__name__, "sites": sites, "inputs": inputs}
-        seconds = _best_time(partial(method, fit, points, draws=draws, rng=seed), patience)
+        seconds = _best_time(partial(method, fit, points, draws=draws, rng=seed), patience)[0]
         rows.append(label | {"library": "gpsim", "ms": 1000 * seconds / draws, "refits": draws})
         ours = list(map(partial(_log_likelihood, x), means, fit.length_scales(means).to_numpy()))
         for name, peer in peers.installed().items():
@@ -47,30 +62,55 @@ def refits(sites: int, inputs: int, draws: int, patience: float, seed: int) -> l
     return rows
 
 
-def one_fit(sites: int, inputs: int, runs: int, bayesian: bool, seed: int) -> list[Row]:
-    """A heteroscedastic fit from arrays. With `bayesian`, also with predictions at 100 points."""
+def fits(
+    library: str, size: tuple[int, int, int], data_sets: int, patience: float, seed: int
+) -> list[Row]:
+    """A fit from arrays and 100 predictions, for each data set that starts within `patience` ms."""
+    sites, inputs, runs = size
+
+    def predicted(x: np.ndarray, y: np.ndarray, points: np.ndarray) -> np.ndarray:
+        if library == "hetGPy":
+            return peers.heteroscedastic(x, y)(points)
+        fit = gpsim.fit if library == "gpsim.fit" else gpsim.StochasticKriging().fit
+        return fit(gpsim.Runs.from_arrays(x, y), rng=seed).predict(points).estimate.to_numpy()
+
+    rng, rows = np.random.default_rng([seed, *size]), list[Row]()
+    predicted(*_experiment(10, 1, 5, rng), rng.random((100, 1)))  # Loading is not timed.
+    while len(rows) < data_sets and sum(row["ms"] for row in rows) < patience:
+        (x, y), points = _experiment(sites, inputs, runs, rng), rng.random((100, inputs))
+        seconds, estimate = _best_time(partial(predicted, x, y, points), 0.1)
+        label = {"size": " × ".join(map(str, size)), "data set": len(rows), "library": library}
+        rows.append(label | {"ms": 1000 * seconds, "RMSE": _rmse(estimate, points)})
+    return rows
+
+
+def growth(sites: int, inputs: int, runs: int, levels: int, outputs: int, seed: int) -> list[Row]:
+    """The default's processor time from a table to 100 predictions, and the peak memory.
+
+    Past one level, there is a categorical input too, which shifts the response.
+    """
     rng = np.random.default_rng(seed)
-    (x, y), points = _experiment(sites, inputs, runs, rng), rng.random((100, inputs))
+    few = gpsim.Runs.from_arrays(*_experiment(10, 1, 5, rng))
+    gpsim.fit(few, rng=seed).predict(few.sites)  # Loading the compiled code is not timed.
+    x, points, shifts = _design(sites, inputs, rng), rng.random((100, inputs)), rng.random(levels)
 
-    def ours(fit: Callable[..., Any]) -> Callable[[np.ndarray], np.ndarray]:
-        fitted = fit(gpsim.Runs.from_arrays(x, y), rng=seed)
-        return lambda at: fitted.predict(at).estimate.to_numpy()
+    def settings(at: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+        frame, level = pd.DataFrame(at).add_prefix("x"), np.arange(len(at)) % levels
+        return frame.assign(kind=pd.Categorical(level)) if levels > 1 else frame, shifts[level]
 
-    def predicted(fit: Callable[[], Any]) -> np.ndarray:
-        return fit()(points)
-
-    fits: dict[str, Any] = {"StochasticKriging": partial(ours, gpsim.StochasticKriging().fit)}
-    if "hetGPy" in peers.installed():
-        fits["hetGPy"] = partial(peers.heteroscedastic, x, y)
-    works = {("fit", name): fit for name, fit in fits.items()}
-    if bayesian:
-        fits["gpsim.fit"] = partial(ours, gpsim.fit)
-        works |= {("fit, predict", name): partial(predicted, fit) for name, fit in fits.items()}
-    errors = {name: _rmse(predicted(fit), points) for name, fit in fits.items()}
+    (frame, shift), (asked, asked_shift) = settings(x), settings(points)
+    results = {f"y{k}": (_runs(x, runs, rng) + shift[:, None]).ravel() for k in range(outputs)}
+    table = frame.loc[frame.index.repeat(runs)].reset_index(drop=True).assign(**results)
+    times = [time.process_time()]
+    grouped = gpsim.Runs.from_frame(table, inputs=list(frame), outputs=list(results))
+    times.append(time.process_time())
+    fit = (gpsim.fit_all if outputs > 1 else gpsim.fit)(grouped, rng=seed)
+    times.append(time.process_time())
+    estimate = fit.predict(asked).estimate.to_numpy()
+    times.append(time.process_time())
     return [
-        {"sites × runs": f"{sites} × {runs}", "work": label, "library": name}
-        | {"RMSE": errors[name], "ms": 1000 * _best_time(work, 2)}
-        for (label, name), work in works.items()
+        dict(zip(["group, s", "fit, s", "predict, s"], np.diff(times), strict=True))
+        | {"peak MB": peak_megabytes(), "RMSE": _rmse(estimate - asked_shift, points)}
     ]
 
 
@@ -86,7 +126,7 @@ def prediction(sites: int, count: int, seed: int) -> list[Row]:
 
     for name, peer in peers.installed().items():
         works[name] = partial(in_parts, peer(x, y.mean(axis=1)))
-    return [{"library": name, "ms": 1000 * _best_time(work, 1)} for name, work in works.items()]
+    return [{"library": name, "ms": 1000 * _best_time(work, 1)[0]} for name, work in works.items()]
 
 
 def at_scale(
@@ -127,11 +167,20 @@ def _truth(points: np.ndarray) -> np.ndarray:
 def _experiment(
     sites: int, inputs: int, runs: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A Latin hypercube that spans the unit cube, and runs whose noise grows along one input."""
+    x = _design(sites, inputs, rng)
+    return x, _runs(x, runs, rng)
+
+
+def _design(sites: int, inputs: int, rng: np.random.Generator) -> np.ndarray:
+    """A Latin hypercube that spans the unit cube."""
     x = qmc.LatinHypercube(inputs, rng=rng).random(sites)
-    x = (x - x.min(axis=0)) / np.ptp(x, axis=0)
+    return (x - x.min(axis=0)) / np.ptp(x, axis=0)
+
+
+def _runs(x: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Runs (sites, count) whose noise grows along one input."""
     truth = _truth(x)[:, None]
-    return x, truth + truth.std() * (0.1 + 0.2 * x[:, :1]) * rng.standard_normal((sites, runs))
+    return truth + truth.std() * (0.1 + 0.2 * x[:, :1]) * rng.standard_normal((len(x), count))
 
 
 def _rmse(estimate: np.ndarray, points: np.ndarray) -> float:
@@ -180,14 +229,15 @@ def _peer_refits(
     return time.perf_counter() - start, scales
 
 
-def _best_time(work: Callable[[], object], patience: float) -> float:
-    """The least of up to five timings, stopping once `patience` seconds are spent."""
+def _best_time[T](work: Callable[[], T], patience: float) -> tuple[float, T]:
+    """The least of up to five timings, stopping once `patience` seconds are spent; the result."""
     times: list[float] = []
-    while len(times) < 5 and sum(times) < patience:
+    while True:
         start = time.perf_counter()
-        work()
+        result = work()
         times.append(time.perf_counter() - start)
-    return min(times)
+        if len(times) == 5 or sum(times) >= patience:
+            return min(times), result
 
 
 def peak_megabytes() -> float:

@@ -1,29 +1,39 @@
 """Time refits, fits and predictions beside other libraries, and at large sizes."""
 
-import multiprocessing
 import os
 import platform
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from studies import _speed_peers as peers
 from studies import _speed_trials as trials
-from studies._harness import Study, main, with_threads
+from studies._harness import Study, main
 
-_FIRST_USE = """
-import numpy as np, gpsim
-x = np.linspace(0, 1, 10)
-y = np.sin(6 * x)[:, None] + np.random.default_rng(0).normal(0, 0.2, (10, 5))
-{}(gpsim.Runs.from_arrays(x, y), rng=0).predict(x)
+_SCRIPT = """
+import numpy as np
+x = np.linspace(0, 1, 10)[:, None]
+y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.2, (10, 5))
 """
+_FIRST_USES = {
+    "gpsim.fit": "import gpsim; gpsim.fit(gpsim.Runs.from_arrays(x, y), rng=0).predict(x)",
+    "StochasticKriging": (
+        "import gpsim; gpsim.StochasticKriging().fit(gpsim.Runs.from_arrays(x, y)).predict(x)"
+    ),
+    "hetGPy": (
+        "import hetgpy; model = hetgpy.hetGP(); model.mleHetGP(x.repeat(5, axis=0), y.ravel(), "
+        "covtype='Matern5_2', settings={'trace': -1}); model.predict(x)"
+    ),
+}
+# The number of data sets for each size: sites, inputs, and runs a site.
+_FITS = {(10, 1, 5): 5, (20, 2, 5): 5, (40, 4, 3): 5, (60, 6, 3): 5, (200, 4, 5): 3}
 
 
 def refits(study: Study) -> pd.DataFrame:
@@ -32,20 +42,34 @@ def refits(study: Study) -> pd.DataFrame:
     draws, patience = (100, 0.05) if study.quick else (1000, 1.0)
     cases = [(*size, draws, patience, study.seed) for size in sizes]
     table = _at_both_counts(study, trials.refits, cases)
-    return _with_ratios(table, "gpsim", ["call", "sites", "inputs"])
+    return _with_ratios(table, ["call", "sites", "inputs"])
 
 
 def fits(study: Study) -> pd.DataFrame:
-    """One heteroscedastic fit, and the recommended model beside it."""
-    sizes = [(10, 1, 5, False)] if study.quick else [(10, 1, 5, True), (200, 2, 10, False)]
-    table = _at_both_counts(study, trials.one_fit, [(*size, study.seed) for size in sizes])
-    return _with_ratios(table, "StochasticKriging", ["sites × runs", "work"])
+    """The default's fit and 100 predictions, over hetGPy's. Each size has several data sets."""
+    sizes = {(10, 1, 5): 2} if study.quick else _FITS
+    cases = [(name, *each, np.inf, study.seed) for each in sizes.items() for name in _libraries()]
+    found = _by_library(trials.alone(1, trials.fits, cases))
+    times = {"1 thread": found["ms"]}
+    if not study.quick:
+        # hetGPy stops once two threads have taken longer at a size than one did for all its data.
+        spent = found["ms"]["hetGPy"].groupby("size", sort=False).sum(min_count=1).dropna()
+        cases = [("gpsim.fit", *each, np.inf, study.seed) for each in sizes.items()]
+        cases += [
+            ("hetGPy", *each, patience, study.seed)
+            for each, patience in zip(sizes.items(), spent, strict=False)
+        ]
+        two = _by_library(trials.alone(2, trials.fits, cases))["ms"]
+        times["2 threads"] = two.assign(
+            hetGPy=two["hetGPy"].combine(found["ms"]["hetGPy"], np.fmin)
+        )
+    return _fits_table(times, found["RMSE"])
 
 
 def prediction(study: Study) -> pd.DataFrame:
     """Mean and sd at 100,000 points from 200 sites."""
     size = (30, 1000) if study.quick else (200, 100_000)
-    return _with_ratios(_at_both_counts(study, trials.prediction, [(*size, study.seed)]), "gpsim")
+    return _with_ratios(_at_both_counts(study, trials.prediction, [(*size, study.seed)]))
 
 
 def scale(study: Study) -> pd.DataFrame:
@@ -59,18 +83,21 @@ def scale(study: Study) -> pd.DataFrame:
         for sites, approximate in [(2000, False), (2000, True), (20_000, True)]
     ]
     sizes = [(300, 3, 1000, "matern52", True)] if study.quick else sizes
-    return pd.concat([_alone(2, trials.at_scale, [(*size, study.seed)]) for size in sizes])
+    return pd.concat([trials.alone(2, trials.at_scale, [(*size, study.seed)]) for size in sizes])
 
 
 def first_use(study: Study) -> pd.DataFrame:
-    """A whole script at 10 sites, imports included, once the compiled code is on disk."""
-    calls = ["gpsim.StochasticKriging().fit"] + ([] if study.quick else ["gpsim.fit"])
-    seconds = {}
-    for call in calls * 2:  # The first round may compile.
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-W", "ignore", "-c", _FIRST_USE.format(call)], check=True)
-        seconds[call] = time.perf_counter() - start
-    return pd.DataFrame({"call": seconds.keys(), "seconds": seconds.values()})
+    """A whole script at 10 sites, imports included; and the first, which has to compile."""
+    names = _libraries()
+    rounds = [{name: _script_time(name) for name in names} for _ in range(1 if study.quick else 6)]
+    seconds = pd.DataFrame(rounds[-5:]).median()  # The first round may compile.
+    table = pd.DataFrame(
+        {"seconds": seconds, "over hetGPy": seconds / seconds.get("hetGPy", np.nan)}
+    )
+    for name in [] if study.quick else ["gpsim.fit", "StochasticKriging"]:
+        with TemporaryDirectory() as empty:
+            table.loc[name, "first after installing, s"] = _script_time(name, NUMBA_CACHE_DIR=empty)
+    return table.reset_index(names="library")
 
 
 _PARTS = {part.__name__: part for part in (refits, fits, prediction, scale, first_use)}
@@ -91,33 +118,56 @@ def run(study: Study, part: str | None = None) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def _libraries() -> list[str]:
+    """Those with a heteroscedastic fit."""
+    return [name for name in _FIRST_USES if name != "hetGPy" or name in peers.installed()]
+
+
+def _by_library(rows: pd.DataFrame) -> pd.DataFrame:
+    """Times and errors, with a row for each data set. A missing library's are NaN."""
+    wide = rows.set_index(["size", "data set", "library"]).unstack()
+    columns = pd.MultiIndex.from_product([["ms", "RMSE"], _FIRST_USES])
+    return wide.reindex(columns=columns).reindex(rows["size"].unique(), level="size")
+
+
+def _fits_table(times: dict[str, pd.DataFrame], errors: pd.DataFrame) -> pd.DataFrame:
+    """A row a size, of medians over its data sets, from the times at each number of threads."""
+    columns: dict[str, pd.Series] = {}
+    for threads, ms in times.items():
+        ratio = ms["gpsim.fit"] / ms["hetGPy"]
+        columns |= {f"{name}, ms, {threads}": ms[name] for name in ("gpsim.fit", "hetGPy")}
+        columns[f"ratio, {threads}"] = ratio
+        columns[f"worst ratio, {threads}"] = ratio.groupby("size").transform("max")
+    columns["StochasticKriging, ms, 1 thread"] = times["1 thread"]["StochasticKriging"]
+    columns |= {f"{name}, RMSE": errors[name] for name in _FIRST_USES}
+    medians = pd.DataFrame(columns, errors.index).groupby("size", sort=False).median()
+    return medians.reset_index(names="sites × inputs × runs")
+
+
+def _script_time(library: str, **environment: str) -> float:
+    command = [sys.executable, "-W", "ignore", "-c", _SCRIPT + _FIRST_USES[library]]
+    start = time.perf_counter()
+    subprocess.run(command, check=True, env=os.environ | environment)
+    return time.perf_counter() - start
+
+
 def _at_both_counts(study: Study, trial: Callable[..., Any], cases: list[Any]) -> pd.DataFrame:
     """The trial's rows, with their times on one thread and on two. A quick run takes one."""
-    table = _alone(1, trial, cases)
+    table = trials.alone(1, trial, cases)
     times = {"ms, 1 thread": table.pop("ms")}
     if not study.quick:
-        times["ms, 2 threads"] = _alone(2, trial, cases)["ms"]
+        times["ms, 2 threads"] = trials.alone(2, trial, cases)["ms"]
     return table.assign(**times)
 
 
-def _with_ratios(table: pd.DataFrame, ours: str, by: list[str] | None = None) -> pd.DataFrame:
+def _with_ratios(table: pd.DataFrame, by: list[str] | None = None) -> pd.DataFrame:
     """Each time over ours. Where a second thread slows a library, its better time counts."""
     times = table.filter(like="ms, ")
     groups = [table[column] for column in by] if by else [0] * len(table)
-    own = times.where(table["library"] == ours).groupby(groups).transform("first")
+    own = times.where(table["library"] == "gpsim").groupby(groups).transform("first")
     ratios = times.cummin(axis=1) / own
-    ratios = ratios.where(table["library"] != ours)
+    ratios = ratios.where(table["library"] != "gpsim")
     return table.join(ratios.rename(columns=lambda name: name.replace("ms", "ratio")))
-
-
-def _alone(threads: int, trial: Callable[..., Any], cases: list[Any]) -> pd.DataFrame:
-    """The trial's rows from a new process."""
-    context = multiprocessing.get_context("spawn")
-    with (
-        with_threads(threads),
-        ProcessPoolExecutor(1, context, warnings.simplefilter, ("ignore",)) as pool,
-    ):
-        return pd.DataFrame([row for case in cases for row in pool.submit(trial, *case).result()])
 
 
 if __name__ == "__main__":
