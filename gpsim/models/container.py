@@ -1,12 +1,14 @@
 """The netCDF file around a saved model: written whole or not at all, and checked when read."""
 
 import hashlib
+import io
 import os
 import uuid
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
@@ -22,7 +24,11 @@ _SIGNATURE = b"\x89HDF"
 def write(dataset: xr.Dataset, path: str | PathLike[str]) -> None:
     """Write the dataset. Until that has succeeded, a file already at `path` is left as it is."""
     header = {"format": "gpsim", "format_version": FORMAT_VERSION, "checksum": _checksum(dataset)}
-    write_atomically(_path(path), dataset.assign_attrs(header).to_netcdf(engine="h5netcdf"))
+    target, content = _path(path), io.BytesIO()
+    # Not `to_netcdf`, which spends a second on importing Dask wherever that is installed.
+    with xr.backends.H5NetCDFStore(h5netcdf.File(content, "w"), mode="w") as store:
+        dataset.assign_attrs(header).dump_to_store(store)
+    write_atomically(target, content.getbuffer())
 
 
 def _checksum(dataset: xr.Dataset) -> str:

@@ -22,7 +22,6 @@ from gpsim.errors import (
 from gpsim.models.metamodel import Metamodel, Sampler
 from gpsim.models.plug_in import PlugIn
 from gpsim.models.results import draws_dataset
-from gpsim.models.shaping import projected
 from gpsim.runs.frames import Points
 from gpsim.shapes.check import Check, Where, shape_check
 from gpsim.shapes.signs import Shape
@@ -62,6 +61,8 @@ def draw(
     if shape is None:
         response, tried = sampler_at(points)(draws, generator), draws
     elif project:
+        from gpsim.models.shaping import projected  # It loads the sparse algebra.
+
         tried, slack = min(draws, int(max_tries or draws)), _slack(metamodel, paths)
         response, unmoved = projected(
             metamodel, sampler_at, points, shape, shape_at, slack, tried, generator

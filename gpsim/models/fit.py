@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gpsim.core.numerics.arrays import chunks
 from gpsim.core.numerics.seeds import Seed
 from gpsim.errors import DataError, Message, Option, check_choice, check_flag, check_prob
-from gpsim.models import questions, storage
+from gpsim.models import questions
 from gpsim.models.bands import pointwise_prob
 from gpsim.models.drawing import draw, jointly
 from gpsim.models.metamodel import Metamodel
@@ -408,6 +408,8 @@ class Fit:
         >>> gpsim.load("model.nc").model
         Polynomial(degree=1)
         """
+        from gpsim.models import storage  # It loads HDF5.
+
         storage.save(self.metamodel, self.notes, self.warnings, path)
 
     @property

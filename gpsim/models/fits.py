@@ -15,7 +15,6 @@ from numba import config
 
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import DataError, FitWarning, Message, listed, message_of, warn, withheld
-from gpsim.models import bundle
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.model import Model, check_runs
 from gpsim.runs import Runs
@@ -154,6 +153,8 @@ class Fits(Mapping[str, Fit]):
         >>> list(gpsim.load("model.nc"))
         ['wait', 'cost']
         """
+        from gpsim.models import bundle  # It loads HDF5.
+
         bundle.save(self, self.runs, path)
 
     def __repr__(self) -> str:

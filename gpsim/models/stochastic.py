@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from gpsim.core.numerics.arrays import Array, Surface
 from gpsim.errors import DataError, check_choice
@@ -141,7 +141,7 @@ class StochasticKriging(Kriging):
             return lambda points: _variances(noise(space.settings_at(points)), len(points))
         if isinstance(noise, float):
             return lambda points: np.full(len(points), noise)
-        tree = KDTree(sites)
+        tree = scipy.spatial.KDTree(sites)
         return lambda points: np.array(noise)[tree.query(points)[1]]
 
 
@@ -158,7 +158,7 @@ def _mean_noise(runs: Runs, noise: Array) -> Array | None:
 
 def _except_at_sites(surface: Surface, sites: Array, own: Array) -> Surface:
     """The surface, but for the sites that have a value of their own."""
-    tree = KDTree(sites)
+    tree = scipy.spatial.KDTree(sites)
 
     def variance(points: Array) -> Array:
         distance, site = tree.query(points)

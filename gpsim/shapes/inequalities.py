@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
+import scipy
 
 from gpsim.core.numerics.arrays import Array, chunks
 from gpsim.runs.space import Space
@@ -22,11 +21,11 @@ class Inequalities:
     index: Array
     weight: Array
 
-    def matrix(self, points: int) -> sparse.csr_array:
+    def matrix(self, points: int) -> "scipy.sparse.csr_array":
         """The map from the values at that many points to the sums."""
         rows, terms = self.index.shape
         layout = (self.weight.ravel(), self.index.ravel(), np.arange(rows + 1) * terms)
-        return sparse.csr_array(layout, shape=(rows, points))
+        return scipy.sparse.csr_array(layout, shape=(rows, points))
 
     def least(self, values: Array) -> Array:
         """The smallest of the sums (B,), for values (B, P)."""
@@ -112,7 +111,7 @@ def collinear(positions: Array, sign: float) -> Inequalities:
     """
     ranks = np.column_stack([np.unique(each, return_inverse=True)[1] for each in positions.T])
     count = min(3 ** positions.shape[1], _MOST_NEIGHBOURS + 1, len(ranks))
-    near = KDTree(ranks).query(ranks, np.arange(count) + 1)[1][:, 1:]
+    near = scipy.spatial.KDTree(ranks).query(ranks, np.arange(count) + 1)[1][:, 1:]
     towards = positions[near] - positions[:, None]
     distance = np.linalg.norm(towards, axis=2)
     towards /= distance[..., None]

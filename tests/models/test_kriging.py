@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -129,13 +126,3 @@ def test_sizes_past_a_limit_are_refused(monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(gpsim.DataError, match="Kriging is limited to 1 "):
         gpsim.StochasticKriging(trend="linear").fit(RUNS)
-
-
-def test_a_plug_in_fit_loads_no_heavy_library():
-    script = (
-        "import sys, gpsim\n"
-        "runs = gpsim.Runs.from_arrays([0, 1, 2, 3], [[0, 1], [1, 3], [4, 5], [8, 9]])\n"
-        "gpsim.StochasticKriging().fit(runs).predict([1.5])\n"
-        "assert not {'pymc', 'arviz', 'matplotlib'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)

@@ -6,7 +6,6 @@ The root is −∞ for one that has reached it at its low end, and ∞ for one t
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from gpsim.core.numerics.arrays import Array
 
@@ -18,6 +17,8 @@ _SECANT_STEPS, _NEAR, _STEP = 7, 1e-5, 1e-5
 
 def bracketed_roots(f: Rising, ends: Array, at: Array) -> Array:
     """For the functions at those positions, which may have jumps and level stretches."""
+    from scipy.optimize.elementwise import find_root  # Slow to import, and no fit needs it.
+
     found = find_root(f, ends[:, at], args=(at,), tolerances={"xatol": 1e-10, "fatol": 1e-7})
     return np.where(found.status == 0, found.x, np.where(found.f_bracket[0] >= 0, -np.inf, np.inf))
 
