@@ -9,12 +9,13 @@ from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.region import Bounds, Region
 from gpsim.errors import DataError, check_count, check_prob, warn
 from gpsim.models.fit import Fit, check_fit
-from gpsim.models.metamodel import Metamodel
+from gpsim.models.metamodel import Metamodel, thinned
 from gpsim.runs.space import Space
 
 _SCRAMBLES = 8
 _POINTS = 24_000
 _ANCHORS = 300
+_PARAMETER_DRAWS = 8
 _MOST_UNRESOLVED = 0.1
 
 
@@ -145,10 +146,12 @@ def _low_rank_paths(
     """Paths as mean (P,) + factors (draws, K) × loadings (P, K)ᵀ, in units of the site means' sd.
 
     Joint draws at all the points would cost their number cubed. So paths are drawn at the anchors
-    alone, and kriged from there to the other points with the covariance of the fit's errors.
+    alone, and kriged from there to the other points with the covariance of the fit's errors. A few
+    draws of the parameters suffice for that step, as the paths at the anchors are the whole fit's.
     """
-    mean, error = metamodel.moments(points)
-    covariance = metamodel.covariance(points, points[anchors])
+    rough = thinned(metamodel, _PARAMETER_DRAWS)
+    mean, error = rough.moments(points)
+    covariance = rough.covariance(points, points[anchors])
     values, vectors = np.linalg.eigh(covariance[anchors])
     # Directions with next to no variance would only magnify rounding.
     kept = values > max(1e-5 * values[-1], 1e-12 * mean.var())

@@ -66,12 +66,25 @@ class IMSE:
         """The IMSE once each candidate has had that many (n,) further runs."""
         used = runs > 0
         seen = np.sqrt(runs[used])[:, None] * self.loading[used]
+        if 8 * len(seen) < len(self.target):
+            # Few runs narrow the factors in as few directions, and leave the rest as they are.
+            _, strengths, directions = np.linalg.svd(seen, full_matrices=False)
+            lost = (1 - 1 / np.hypot(1, strengths))[:, None] * directions
+            return IMSE(
+                self.loading - self.loading @ directions.T @ lost,
+                self.target - directions.T @ (lost @ self.target),
+            )
         # Rᵀ R is the factors' new precision. QR, because forming it would square its condition.
         factor = np.linalg.qr(np.vstack([seen, np.eye(len(self.target))]), mode="r")
         return IMSE(
             solve_triangular(factor, self.loading.T, trans="T").T,
             solve_triangular(factor, self.target, trans="T"),
         )
+
+    def among(self, kept: Array) -> "IMSE":
+        """For some of the candidates, in no more factors than there are of those."""
+        basis, triangle = np.linalg.qr(self.loading[kept].T)
+        return IMSE(triangle.T, np.linalg.qr(self.target.T @ basis, mode="r").T)
 
     @property
     def removable(self) -> float:

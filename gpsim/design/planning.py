@@ -11,7 +11,7 @@ from gpsim.design import goals
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.constrained import constrained_optimum
 from gpsim.design.goals import Choice
-from gpsim.design.imse import IMSE, apportion
+from gpsim.design.imse import apportion
 from gpsim.design.region import Region
 from gpsim.design.search import farthest
 from gpsim.errors import FitWarning, withheld
@@ -94,7 +94,7 @@ def _replicated(choice: Choice, sites: Array, region: Region, budget: int) -> Ar
         runs[gains.argmax()] += part
     if choice.imse:  # With the sites settled, the best plan is known exactly.
         kept = (gap == 0) | (runs > 0)
-        runs[kept] = IMSE(choice.imse.loading[kept], choice.imse.target).best_runs(budget)
+        runs[kept] = choice.imse.among(kept).best_runs(budget)
     return runs
 
 

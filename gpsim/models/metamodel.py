@@ -289,6 +289,11 @@ def run_distribution(metamodel: Metamodel, points: Array) -> RunDistribution:
     return RunDistribution.of(metamodel, metamodel._run_shape, points)
 
 
+def thinned(metamodel: Metamodel, draws: int) -> Metamodel:
+    """A quicker and rougher one, if it averages over more than so many draws of its parameters."""
+    return metamodel._thinned(draws)
+
+
 def standard_score(level: float, mean: Array, variance: Array) -> Array:
     """How many sd the level is above the mean. With no variance, ∞ from the mean up."""
     exact = np.where(mean <= level, np.inf, -np.inf)

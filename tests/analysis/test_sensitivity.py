@@ -104,3 +104,14 @@ def test_a_fit_that_knows_too_little_warns():
     runs = gpsim.Runs.from_arrays(rng.random((40, 5)), rng.normal(size=40))
     with pytest.warns(gpsim.FitWarning, match="knows too little"):
         gpsim.sensitivity(gpsim.Kriging("exponential").fit(runs), rng=0)
+
+
+def test_kriging_the_paths_with_few_draws_changes_the_indices_little(monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.random((25, 2))
+    y = np.exp(x[:, :1] + x[:, :1] * x[:, 1:]) + rng.normal(0, 0.3, (25, 3))
+    fit = gpsim.BayesianKriging(engine="laplace").fit(gpsim.Runs.from_arrays(x, y), rng=0)
+    quick = gpsim.sensitivity(fit, rng=0).to_dataarray()
+    monkeypatch.setattr("gpsim.analysis.sensitivity._PARAMETER_DRAWS", 1000)
+    whole = gpsim.sensitivity(fit, rng=0).to_dataarray()
+    assert 0 < abs(quick - whole).max() < 0.005

@@ -57,3 +57,20 @@ def test_a_large_budget_makes_the_last_run_worth_the_same_everywhere():
 
 def test_whole_numbers_keep_the_total():
     assert apportion(np.array([1.0, 0, 2, 4]), 10).tolist() == [1, 0, 3, 6]
+
+
+@pytest.mark.parametrize("noise", [1, 1e-6])
+def test_a_few_runs_among_many_candidates_agree_with_the_formula(noise):
+    imse, fall = problem(2, count=40, noise=noise)
+    runs = np.bincount([3, 3, 17], minlength=40)
+    expected = [fall(runs + 4 * one) - fall(runs) for one in np.eye(40)]
+    np.testing.assert_allclose(imse.after(runs).gains(4), expected, rtol=1e-4, atol=1e-9)
+    np.testing.assert_allclose(imse.after(0 * runs).gains(), imse.gains())
+
+
+def test_some_candidates_alone_gain_what_they_did_among_all():
+    imse, fall = problem(3, count=12)
+    kept = np.arange(12) % 3 == 0
+    runs, some = kept * np.arange(12), imse.among(kept)
+    assert some.loading.shape == (4, 4)
+    assert some.removable - some.after(runs[kept]).removable == pytest.approx(fall(runs))

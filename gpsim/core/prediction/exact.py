@@ -82,9 +82,18 @@ class Predictor(Conditions):
 
     def error_covariance(self, a: Array, b: Array) -> Array:
         """The covariance (B, P, Q) of the prediction errors at two sets of points."""
-        left = self._error_factors(a)
-        right = left if b is a else self._error_factors(b)
-        return self.covariance(a, b) - left[0] @ right[0].mT + left[1] @ right[1].mT
+        if len(a) < len(b):
+            return self.error_covariance(b, a).mT
+        explained, of_trend = self._error_factors(b)
+        if b is a:
+            return self.covariance(a, a) - explained @ explained.mT + of_trend @ of_trend.mT
+        # With the kriging weights of the fewer points, nothing is solved for the others.
+        multipliers = solved(self._trend_root, of_trend.mT, transposed=True)
+        weights = solved(self._root, explained.mT + self._basis @ multipliers, transposed=True)
+        total = self.trend(a) @ multipliers
+        total += self.covariance(a, b)
+        total -= self.covariance(a, self.sites) @ weights
+        return total
 
     def gradient(self, points: Array) -> Array:
         """The predictor's slopes (B, P, d)."""

@@ -61,6 +61,8 @@ def test_each_member_agrees_with_the_reference(reference, kernel, common, precis
         np.testing.assert_allclose(found.mean(POINTS)[b], mean)
         np.testing.assert_allclose(np.array(found.moments(POINTS))[:, b], [mean, error.diagonal()])
         np.testing.assert_allclose(found.error_covariance(POINTS, POINTS[:4])[b], error[:, :4])
+        np.testing.assert_allclose(found.error_covariance(POINTS[:4], POINTS)[b], error[:4])
+        np.testing.assert_allclose(found.error_covariance(POINTS, POINTS)[b], error)
 
 
 def known_mean(sites, outputs, noise, variance=2.0):
