@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
@@ -21,10 +21,10 @@ _ONE_COLUMN = "\0"
 _WRAPPED = re.compile(r'(?<![^\r\n])"((?:[^"\r\n]|"")*+)"[,;\t]*(?![^\r\n])')
 
 
-def split(text: str, wanted: Collection[str], notes: list[str]) -> tuple[Iterator[Row], str]:
-    """The rows, and the separator under which they agree best with their header."""
+def separated(text: str, wanted: Collection[str], notes: list[str]) -> tuple[str, str]:
+    """The text of the rows, and the separator under which they agree best with their header."""
     if declared := re.match(r'"?sep=([^\r\n"])"?[,;]*(?=[\r\n])', text, re.IGNORECASE):
-        return _rows(text[declared.end() :], declared[1]), declared[1]
+        return text[declared.end() :], declared[1]
     score, separator = _best_separator(text, wanted)
     if any(set(line) & set(",;\t|") for line in _WRAPPED.findall(text[: 10**5])):
         inner = _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
@@ -32,7 +32,7 @@ def split(text: str, wanted: Collection[str], notes: list[str]) -> tuple[Iterato
             notes.append(ONE_CELL)
             text, separator = inner, found[1]
     check_cells(text.count("\n") + (0 if separator == " " else text.count(separator)))
-    return _rows(text, separator), separator
+    return text, separator
 
 
 def _best_separator(text: str, wanted: Collection[str]) -> tuple[float, str]:
@@ -40,7 +40,7 @@ def _best_separator(text: str, wanted: Collection[str]) -> tuple[float, str]:
     for separator in _SEPARATORS:
         sample: list[Row] = []
         with suppress(DataError):  # If this separator is chosen, the error comes again.
-            sample.extend(islice(filled(_rows(text[: 10**6], separator)), SAMPLE))
+            sample.extend(islice(filled(rows_of(text[: 10**6], separator)), SAMPLE))
         if not sample:
             continue
         header = header_among(sample, wanted)
@@ -133,17 +133,20 @@ def _values_in(cells: list[str]) -> tuple[int, ...]:
     return () if counting and len(numbers) > 1 and any(cells[: places[0]]) else places
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def rows_of(text: str, separator: str, numbers: Sequence[int] = range(1, 2**62)) -> Iterator[Row]:
+    """The rows, each with the number of its first line."""
     lines = io.StringIO(text, newline=None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
+    done = 0
     try:
         for cells in reader:
-            if reader.line_num > line and _swallows_rows(cells, separator):
+            if reader.line_num > done + 1 and _swallows_rows(cells, separator):
+                line = numbers[done]
                 raise DataError(f"A quotation mark in row {line} is never closed. Remove it.")
-            yield line, cells
-            line = reader.line_num + 1
+            yield numbers[done], cells
+            done = reader.line_num
     except csv.Error as error:
+        line = numbers[done]
         raise DataError(f"Row {line} cannot be read ({error}). Is a quote left open?") from None
 
 

@@ -18,7 +18,9 @@ def without_footer(cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     alone = ((cells.iloc[:, 1:] == "").all(axis=1) & (cells.shape[1] > 1)).to_numpy()
     first = (cells != "").to_numpy().argmax(axis=1)
     for position, (name, column) in enumerate(cells.iloc[:, :3].items()):
-        text, numeric = column.str.lower(), are_numbers(column)
+        if (numeric := are_numbers(column)).all():
+            continue
+        text = column.str.lower()
         if not numeric.any():  # A label comes first in its row; a remark need not.
             text = text.where(first == position, "")
         total, other = (text.str.fullmatch(form).to_numpy() for form in (_TOTAL, STATISTIC))

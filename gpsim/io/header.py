@@ -7,7 +7,7 @@ from itertools import batched, chain, islice, tee
 import pandas as pd
 
 from gpsim.errors import DataError, listed, warn
-from gpsim.io import behaviorspace, delimited, sources
+from gpsim.io import behaviorspace, bulk, delimited, sources
 from gpsim.io.numbers import is_value
 from gpsim.io.sources import Row
 from gpsim.runs.columns import rows
@@ -15,8 +15,13 @@ from gpsim.runs.structure.names import folded, words
 
 
 def under_header(
-    lines: Iterator[Row], wanted: Collection[str], notes: list[str], separator: str | None = None
+    lines: Iterator[Row],
+    wanted: Collection[str],
+    notes: list[str],
+    separator: str | None = None,
+    text: str = "",
 ) -> pd.DataFrame:
+    """The cells. Rows that were split at a `separator` come with their `text`."""
     lines = delimited.filled(lines)
     sample = list(islice(lines, delimited.SAMPLE))
     if not sample:
@@ -45,7 +50,10 @@ def under_header(
     if separator is None:  # A worksheet's rows end at their last value.
         header = header + [""] * (max(len(cells) for _, cells in sample) - len(header))
     sources.check_shape(len(body), len(header))
-    cells = _frame(chain(body, lines), header, notes, separator)
+    parts, lines = [pd.DataFrame(columns=range(len(header)), dtype=str)], chain(body, lines)
+    if full and body and separator and (found := bulk.split(text, separator, body[0][0], header)):
+        parts, lines = [found[0]], delimited.filled(found[1])
+    cells = _frame(parts, lines, header, notes, separator)
     named = [bool(name) or (cells[i] != "").any() for i, name in enumerate(header)]
     cells.columns = [name or f"column {i}" for i, name in enumerate(header, 1)]
     return cells.loc[:, named]
@@ -84,11 +92,15 @@ def _check_titles(
 
 
 def _frame(
-    lines: Iterator[Row], header: list[str], notes: list[str], separator: str | None
+    parts: list[pd.DataFrame],
+    lines: Iterator[Row],
+    header: list[str],
+    notes: list[str],
+    separator: str | None,
 ) -> pd.DataFrame:
-    """The rows as a table of the header's width, without comments and repeats of the header."""
+    """The parts and the rows in one table, without comments and repeats of the header."""
     width, named = len(header), delimited.extent(header)
-    parts, skipped, short = [pd.DataFrame(columns=range(width), dtype=str)], [], []
+    skipped, short = [], []
     for batch in batched(lines, 20_000):  # Python's strings take far more room than a table's.
         kept = {}
         for line, cells in batch:
@@ -113,4 +125,4 @@ def _frame(
             f"There are fewer cells than names in {rows(pd.Index(short))}, so the last columns "
             "count as empty there. Check that no value is missing further left."
         )
-    return pd.concat(parts)
+    return pd.concat(parts).sort_index()

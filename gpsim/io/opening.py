@@ -81,8 +81,11 @@ class Opener:
             return self._table(pd.DataFrame(list(rows.values()), list(rows), header, str), notes)
         if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
             return self._table(records.table_of(text), notes)
-        lines, separator = delimited.split(text, self.wanted, notes)
-        return self._table(under_header(lines, self.wanted, notes, separator), notes, separator)
+        text, separator = delimited.separated(text, self.wanted, notes)
+        cells = under_header(
+            delimited.rows_of(text, separator), self.wanted, notes, separator, text
+        )
+        return self._table(cells, notes, separator)
 
     def _table(
         self,

@@ -70,9 +70,11 @@ class Rows:
 
     def codes(self, *columns: str) -> Array:
         """From 0 up, in order of appearance: equal for rows that agree in all these columns."""
-        parts = (self.frame[name] for name in columns)
-        hashable = (part.astype(str) if part.dtype == object else part for part in parts)
-        return joint(np.zeros(len(self.frame)), *hashable)
+        if columns not in self._codes:
+            parts = (self.frame[name] for name in columns)
+            hashable = [part.astype(str) if part.dtype == object else part for part in parts]
+            self._codes[columns] = joint(*hashable or [np.zeros(len(self.frame))])
+        return self._codes[columns]
 
     def keeping(self, kept: Array) -> "Rows":
         return replace(self, frame=self.frame.iloc[kept])
@@ -80,11 +82,15 @@ class Rows:
     def cited(self, which: Array) -> str:
         return rows(self.frame.index[which].unique())
 
+    @cached_property
+    def _codes(self) -> dict[tuple[str, ...], Array]:
+        return {}
+
 
 def joint(*columns: Array | pd.Series) -> Array:
     """From 0 up, in order of appearance: a number for each combination of values."""
-    codes = np.zeros(len(columns[0]), int)
-    for column in columns:
+    codes = pd.factorize(columns[0], use_na_sentinel=False)[0]
+    for column in columns[1:]:
         own, levels = pd.factorize(column, use_na_sentinel=False)
         codes = pd.factorize(codes * len(levels) + own)[0]
     return codes
@@ -92,7 +98,8 @@ def joint(*columns: Array | pd.Series) -> Array:
 
 def repeats(*columns: Array) -> Array:
     """Whether each row has the values of an earlier one."""
-    return pd.Index(joint(*columns)).duplicated()
+    codes = joint(*columns)
+    return codes <= np.r_[-1, np.maximum.accumulate(codes)][:-1]  # A new one is the highest yet.
 
 
 def varies_within(groups: Array, column: Array) -> bool:
