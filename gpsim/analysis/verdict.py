@@ -1,7 +1,7 @@
 """Whether to trust a fit: the checks' findings, summed up in a grade."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -58,6 +58,13 @@ class Verdict:
         return _HEADLINES[self.grade]
 
 
+class Checked(NamedTuple):
+    """A verdict, and the result of `Fit.loo` that it rests on, if the fit can give one."""
+
+    verdict: Verdict
+    left_out: xr.Dataset | None
+
+
 def verdict(fit: Fit) -> Verdict:
     """Check a fit against its own runs, as the report and `gpsim fit` do.
 
@@ -91,12 +98,22 @@ def verdict(fit: Fit) -> Verdict:
     'Do not trust this fit'
     """
     check_fit(fit)
-    runs, findings, sites = fit.runs, list[Finding](), 0
+    return checked(fit).verdict
+
+
+def checked(fit: Fit) -> Checked:
     try:
         left_out = fit.loo(prob=CHECKED_PROB)
     except DataError as error:
+        return Checked(_judged(fit, error), None)
+    return Checked(_judged(fit, left_out), left_out)
+
+
+def _judged(fit: Fit, left_out: xr.Dataset | DataError) -> Verdict:
+    runs, findings, sites = fit.runs, list[Finding](), 0
+    if isinstance(left_out, DataError):
         reasons = []
-        findings.append(Finding("care", f"No site could be left out to check it. {error}"))
+        findings.append(Finding("care", f"No site could be left out to check it. {left_out}"))
     else:
         usable = np.isfinite(left_out.sd + left_out.residual).values
         left_out, sites = left_out.isel(site=usable), int(usable.sum())

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from gpsim.cli import terminal
+from gpsim.cli import interruption, terminal
 from gpsim.cli.flags import (
     Aim,
     Bounds,
@@ -38,9 +38,10 @@ app = App(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # Names need not fit the locale's encoding.
+        # Names need not fit the locale's encoding, and Ctrl-C must find no half of a table waiting.
+        sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
     try:
-        with terminal.plain_warnings():
+        with interruption.immediate(), terminal.plain_warnings():
             _check_program_apart(sys.argv[1:] if arguments is None else arguments)
             status = app(arguments)
             sys.stdout.flush()

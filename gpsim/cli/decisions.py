@@ -86,10 +86,12 @@ def compare(
     fit = load_fit(model, output)
     x = settings_of(fit, settings) if settings.at or settings.points else fit.runs.sites
     base = setting_of(fit, "--baseline", baseline) if baseline else 0
-    found = gpsim.compare(fit, x, baseline=base, **options)
+    with terminal.spinner("Comparing the scenarios"):
+        found = gpsim.compare(fit, x, baseline=base, **options)
     sys.stdout.write(as_csv(with_estimates(x, found)))
     if plot:
-        save_plot(gpsim.plots.differences(found), plot)
+        with terminal.spinner("Drawing the plot"):
+            save_plot(gpsim.plots.differences(found), plot)
 
 
 def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, Any]:

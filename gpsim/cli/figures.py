@@ -1,8 +1,10 @@
 """The file of --plot."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpsim.cli.folder import write_whole
 from gpsim.errors import DataError
 
 if TYPE_CHECKING:
@@ -18,4 +20,6 @@ def save_plot(figure: "Figure", path: Path, **options: Any) -> None:
     import matplotlib.pyplot as plt
 
     plt.close(figure)  # It is for the file alone.
-    figure.savefig(path, dpi=150, **options)
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=150, **options)
+    write_whole(path, image.getvalue())

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import gpsim
-from gpsim.analysis.verdict import Verdict, verdict
-from gpsim.cli import terminal
+from gpsim.analysis.verdict import Verdict, checked
+from gpsim.cli import interruption, terminal
 from gpsim.cli.folder import (
     FILES,
     MODEL,
@@ -20,6 +20,7 @@ from gpsim.cli.folder import (
     folder_names,
     left_over,
     results_in,
+    write_whole,
 )
 from gpsim.cli.queries import shape_note
 from gpsim.cli.spreadsheet import as_csv, with_estimates
@@ -73,7 +74,8 @@ class Job:
                 f"--family is for --model bayesian; got --model {self.model}. Leave one out."
             )
         names = list(dict.fromkeys(outputs))
-        runs = self._prepared(self._read(names))
+        with terminal.spinner("Reading the runs"):
+            runs = self._prepared(self._read(names))
         names = names if len(names) > 1 else list(runs.outputs)  # No name leaves it to the file.
         return self.write(runs, names, out)
 
@@ -158,10 +160,11 @@ class Job:
         output = fit.runs.output
         model, predictions, report = (folder / name for name in FILES)
         folder.mkdir(parents=True, exist_ok=True)
-        fit.save(model)
+        with interruption.postponed():
+            fit.save(model)
+            for stale in (predictions, report):  # They describe the model that was just replaced.
+                stale.unlink(missing_ok=True)
         self.saved[output] = fit
-        for stale in (predictions, report):  # They describe the model that was just replaced.
-            stale.unlink(missing_ok=True)
         refusal = None
         with terminal.working(f"Reporting on {output!r}"):
             try:
@@ -173,14 +176,14 @@ class Job:
                 response = Response.of(fit, None, self.prob, self.seed)
             if response.shape:
                 self.saved[output] = replace(fit, notes=(*fit.notes, shape_note(response.shape)))
-                self.saved[output].save(model)
-            table = as_csv(with_estimates(response.x, response.intervals))
-            predictions.write_text(table, encoding="utf-8")
-            judged = verdict(fit)
+                with interruption.postponed():
+                    self.saved[output].save(model)
+            write_whole(predictions, as_csv(with_estimates(response.x, response.intervals)))
+            check = checked(fit)
             answer = () if index else self.answer(self.saved)
-            report.write_text(render(response, judged, self.seed, index, answer), encoding="utf-8")
-        self.verdicts[output] = fit, judged
-        _tell(f"{output}: {judged.headline}.", model, predictions, report)
+            write_whole(report, render(response, check, self.seed, index, answer))
+        self.verdicts[output] = fit, check.verdict
+        _tell(f"{output}: {check.verdict.headline}.", model, predictions, report)
         if refusal:
             raise DataError(refusal)
 
@@ -191,13 +194,14 @@ class Job:
         if (stale := out / PREDICTIONS) in results_in(out, files_of(self.files, [])):
             stale.unlink()
             terminal.note(f"Removed {stale}, which was an earlier fit's.")
-        with_runs(self.saved, runs).save(out / MODEL)
         reported = {
             name: Reported(fit, judged, f"{folders[name].name}/{REPORT}")
             for name, (fit, judged) in self.verdicts.items()
         }
         page = render_index(runs, list(folders), reported, self.failures, self.answer(self.saved))
-        (out / REPORT).write_text(page, encoding="utf-8")
+        with interruption.postponed():
+            with_runs(self.saved, runs).save(out / MODEL)
+            write_whole(out / REPORT, page)
         _tell("All outputs:", out / MODEL, out / REPORT)
 
 

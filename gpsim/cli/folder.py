@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from gpsim.cli import interruption
 from gpsim.errors import DataError
 from gpsim.models import container
 
@@ -42,6 +43,12 @@ def left_over(out: Path, written: Collection[Path], sources: Collection[Path]) -
     """The folders, `out` and those in it, that hold results but were not `written` this time."""
     folders = [out, *sorted(out.glob("*/"))]
     return [each for each in folders if each not in written and results_in(each, sources)]
+
+
+def write_whole(path: Path, content: str | bytes | memoryview) -> None:
+    """Write a file whole or not at all, even if Ctrl-C comes or the disk is full."""
+    with interruption.postponed():
+        container.write_atomically(path, content.encode() if isinstance(content, str) else content)
 
 
 def _opens_with(path: Path, pattern: re.Pattern[bytes]) -> bool:

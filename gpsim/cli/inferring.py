@@ -14,11 +14,11 @@ import gpsim
 from gpsim.cli import terminal
 from gpsim.cli.figures import check_plot, save_plot
 from gpsim.cli.flags import Observed
+from gpsim.cli.folder import write_whole
 from gpsim.cli.saved import opened, show_warnings
 from gpsim.cli.settings import assignments, bounds_of, read_points, setting_of
 from gpsim.cli.spreadsheet import as_csv
 from gpsim.errors import DataError, FitWarning, check_prob, listed, message_of, withheld
-from gpsim.models.container import write_atomically
 from gpsim.models.fits import Fits
 from gpsim.models.inferred import METHOD, table_of
 
@@ -49,8 +49,9 @@ def infer(
     with terminal.working("Inferring the inputs"), withheld(FitWarning) as held:
         result = gpsim.infer_inputs(fits, observed, priors=bounds_of(first, bounds), **options)
     sys.stdout.write(as_csv(_summary(result, prob)))
-    write_atomically(save, result.to_netcdf(engine="h5netcdf"))
-    save_plot(gpsim.plots.inference(result, prob=prob), plot, metadata={"Title": METHOD})
+    with terminal.spinner("Saving the draws and the plot"):
+        write_whole(save, result.to_netcdf(engine="h5netcdf"))
+        save_plot(gpsim.plots.inference(result, prob=prob), plot, metadata={"Title": METHOD})
     terminal.say(f"The plot is {plot}, and the draws are in {save}.")
     for warning in held:
         terminal.warning(message_of(warning))

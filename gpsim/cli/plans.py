@@ -30,7 +30,8 @@ def design(given: list[str], where: list[str], **options: Any) -> None:
     from gpsim.design.first import first_design
 
     bounds = stated_bounds(given)
-    plan = first_design(bounds, where=rule(where, Region.stated(bounds).inputs), **options)
+    with terminal.spinner("Spreading the settings"):
+        plan = first_design(bounds, where=rule(where, Region.stated(bounds).inputs), **options)
     sys.stdout.write(csv_of([list(plan), *plan.itertuples(index=False)]))
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from gpsim.cli import terminal
 from gpsim.cli.flags import Settings
 from gpsim.cli.saved import load_fit, load_fits
 from gpsim.cli.settings import settings_of
@@ -45,8 +46,10 @@ def predict(
 
 def probability(model: Path, output: str | None, settings: Settings, **options: Any) -> None:
     fit = load_fit(model, output)
-    x = settings_of(fit, settings)
-    sys.stdout.write(as_csv(with_estimates(x, fit.probability(x, **options))))
+    with terminal.spinner("Predicting"):
+        x = settings_of(fit, settings)
+        text = as_csv(with_estimates(x, fit.probability(x, **options)))
+    sys.stdout.write(text)
 
 
 def quantile(
@@ -68,9 +71,11 @@ def _print_each(
 ) -> None:
     """Each output's table. If there are several, a first column says whose each row is."""
     fits = load_fits(model, outputs)
-    tables = for_each(fits, lambda name: table(fits[name], settings_of(fits[name], settings)))
-    found = pd.concat(tables, names=[unused_name("output", fits.runs.inputs)])
-    sys.stdout.write(as_csv(found.reset_index(0, drop=len(fits) == 1).reset_index(drop=True)))
+    with terminal.spinner("Predicting"):
+        tables = for_each(fits, lambda name: table(fits[name], settings_of(fits[name], settings)))
+        found = pd.concat(tables, names=[unused_name("output", fits.runs.inputs)])
+        text = as_csv(found.reset_index(0, drop=len(fits) == 1).reset_index(drop=True))
+    sys.stdout.write(text)
 
 
 def shape_note(shape: Mapping[str, str]) -> str:

@@ -1,15 +1,12 @@
 """`gpsim run`: a plan's runs, made by an outside program."""
 
-import signal
-import sys
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from gpsim.cli import terminal
+from gpsim.cli import interruption, terminal
 from gpsim.cli.flags import Launch
 from gpsim.cli.plans import inputs_in, plan_cells, settings_in
 from gpsim.errors import DataError, FitWarning, Message, check_count, message_of, withheld
@@ -90,7 +87,7 @@ def launched(launch: Launch, file: RunsFile, shown: Path) -> Iterator[Executor |
     pool = ThreadPoolExecutor(launch.jobs) if launch.jobs > 1 else nullcontext()
     with withheld(FitWarning) as held:
         try:
-            with _terminable(), pool as executor:
+            with interruption.orderly(), terminal.spinner("Working"), pool as executor:
                 yield executor
         except (KeyboardInterrupt, SystemExit):
             terminal.say(f"Stopped. {shown} has {_tally(file)}, and the same command goes on.")
@@ -142,16 +139,3 @@ def _in_plan(path: Path) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(Message(f"The plan {path} cannot be used. ", message_of(error))) from None
-
-
-@contextmanager
-def _terminable() -> Iterator[None]:
-    """Let SIGTERM end the runs in good order, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
 
-from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from gpsim.errors import FitWarning, Message, Option, message_of
+from gpsim.execution.display import console, shared_console
 
 # The library's messages name Python arguments. Here, the remedy is a flag.
 _FLAGS = {"inputs": "-x", "output": "-y", "objective": "-y"}
@@ -24,7 +24,7 @@ def say(message: str, label: str = "", style: str = "") -> None:
     if message not in _said:
         _said.add(message)
         text = Text.assemble((label, style), printable(message))
-        Console(stderr=True).print(text, soft_wrap=True)
+        console().print(text, soft_wrap=True)
 
 
 def note(*messages: str) -> None:
@@ -52,17 +52,27 @@ def printable(text: str) -> str:
 @contextmanager
 def working(message: str) -> Iterator[None]:
     """A spinner with the time taken, on a terminal; elsewhere, one line."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
+    if not console().is_terminal:
         say(f"{message} ...")
+    with spinner(message):
+        yield
+
+
+@contextmanager
+def spinner(message: str) -> Iterator[None]:
+    """The same for a step that is seldom long: it shows on a terminal alone."""
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    with Progress(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    ) as progress:
+    with (
+        shared_console() as shared,
+        Progress(
+            *columns,
+            console=shared,
+            transient=True,
+            redirect_stdout=False,
+            disable=not shared.is_terminal,
+        ) as progress,
+    ):
+        shared.show_cursor()  # Ctrl-C would leave it hidden.
         progress.add_task(printable(message), total=None)
         yield
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from gpsim.errors import DataError
+from gpsim.execution import display
 
 _REFRESH_SECONDS = 0.2
 
@@ -120,7 +120,7 @@ def _share[T](
 @contextmanager
 def _progress(label: str | None, total: int) -> Iterator[Callable[[], None]]:
     """A bar on a terminal or with ipywidgets. It starts no thread, so workers can fork safely."""
-    console = Console(stderr=True)
+    console = display.console()
     drawable = find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
     with Progress(
         *Progress.get_default_columns(),

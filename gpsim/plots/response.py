@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpsim.errors import DataError, check_choice, listed
@@ -199,21 +200,28 @@ def contour(
             f"A contour needs two numeric inputs that vary; got {along or pair!r}, and this fit "
             f"has {listed(numeric) or 'none'}. gpsim.plots.band draws any input."
         )
+    figure, (panel,) = panels(ax)
+    draw_contours(fit, slices, pair, {of: panel})
+    return figure
+
+
+def draw_contours(fit: Fit, slices: Slices, pair: Sequence[str], axes: Mapping[str, Axes]) -> None:
+    """`contour` in each of the axes, which are keyed by what they show, from one prediction."""
     across, up = pair
     x, sites = slices.grid(across, up, most=41), fit.runs.sites[[across, up]].drop_duplicates()
-    figure, (panel,) = panels(ax)
-    mesh = [place(panel, slices.input(across), x[across]), x[up], fit.predict(x)[of]]
-    filled = panel.contourf(
-        *(np.reshape(np.asarray(values), (x[across].nunique(), -1)) for values in mesh),
-        levels=12,
-        cmap="viridis" if of == "estimate" else "Oranges",
-    )
+    predicted = fit.predict(x)
     dots: dict[str, Any] = {"mec": "white", "mew": 0.6, "ms": 4 if len(sites) < 200 else 2.5}
-    panel.plot(sites[across], sites[up], "o", color=INK, clip_on=False, **dots)
-    panel.set_ylabel(literal(up, 36))
-    set_scale(panel, "y", slices.input(up), x[up].to_numpy())
-    name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
-    figure.colorbar(filled, ax=panel, label=literal(name, 40))
-    if held := slices.held(across, up):
-        panel.set_title(literal(f"At {described(held)}", 50), fontsize="small")
-    return figure
+    for of, panel in axes.items():
+        mesh = [place(panel, slices.input(across), x[across]), x[up], predicted[of]]
+        filled = panel.contourf(
+            *(np.reshape(np.asarray(values), (x[across].nunique(), -1)) for values in mesh),
+            levels=12,
+            cmap="viridis" if of == "estimate" else "Oranges",
+        )
+        panel.plot(sites[across], sites[up], "o", color=INK, clip_on=False, **dots)
+        panel.set_ylabel(literal(up, 36))
+        set_scale(panel, "y", slices.input(up), x[up].to_numpy())
+        name = fit.runs.output if of == "estimate" else f"sd of the estimate of {fit.runs.output}"
+        panel.figure.colorbar(filled, ax=panel, label=literal(name, 40))
+        if held := slices.held(across, up):
+            panel.set_title(literal(f"At {described(held)}", 50), fontsize="small")

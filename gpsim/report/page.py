@@ -9,12 +9,12 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from gpsim import plots
-from gpsim.analysis.checks.finding import CHECKED_PROB
 from gpsim.analysis.checks.whole_numbers import count_limits, means_mostly_tie
 from gpsim.analysis.sensitivity import sensitivity
-from gpsim.analysis.verdict import Verdict, verdict
+from gpsim.analysis.verdict import Checked, checked
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.suggestion import suggest
 from gpsim.errors import DataError, FitWarning, withheld
@@ -23,7 +23,7 @@ from gpsim.models.bayesian.trace import parameter_draws
 from gpsim.models.fit import Fit, check_fit
 from gpsim.plots.canvas import panels
 from gpsim.plots.checks import draw_loo
-from gpsim.plots.response import draw_curves
+from gpsim.plots.response import draw_contours, draw_curves
 from gpsim.plots.slices import described
 from gpsim.report.pictures import chains, embedded, page_style
 from gpsim.report.predictions import Response
@@ -78,13 +78,13 @@ def write_report(
     """
     check_fit(fit)
     seed = seeded(rng)[1]
-    page = render(Response.of(fit, shape, prob, seed), verdict(fit), seed)
+    page = render(Response.of(fit, shape, prob, seed), checked(fit), seed)
     Path(path).write_text(page, encoding="utf-8")
 
 
 def render(
     response: Response,
-    judged: Verdict,
+    check: Checked,
     seed: int,
     index: str | None = None,
     answer: Sequence[str] = (),
@@ -105,12 +105,12 @@ def render(
             fit=fit,
             runs=fit.runs,
             varied=list(response.slices.varied),
-            verdict=judged,
+            verdict=check.verdict,
             response=_response(response),
             map=_map(response, effects),
             effects=effects,
             noise=_noise(fit),
-            check=_check(fit),
+            check=_check(fit, check.left_out),
             plan=_attempt(lambda: _plan(fit, seed)),
             posterior=_posterior(fit),
             variogram=embedded(plots.variogram(fit)) if hasattr(fit, "variogram") else None,
@@ -167,9 +167,8 @@ def _map(response: Response, effects: Section | None) -> str | None:
     numeric = [name for name in ranked or varied if varied[name].kind != "categorical"]
     if len(numeric) < 2:
         return None
-    (figure, (left, right)), pair = panels(None, 2), (numeric[0], numeric[1])
-    plots.contour(response.fit, along=pair, ax=left)
-    plots.contour(response.fit, along=pair, of="sd", ax=right)
+    figure, (left, right) = panels(None, 2)
+    draw_contours(response.fit, response.slices, numeric[:2], {"estimate": left, "sd": right})
     right.set_ylabel("")
     return embedded(figure)
 
@@ -202,13 +201,9 @@ def _noise(fit: Fit) -> Section:
     return {"replicated": replicated, "picture": picture, "least": sd.min(), "most": sd.max()}
 
 
-def _check(fit: Fit) -> Section | None:
+def _check(fit: Fit, left_out: xr.Dataset | None) -> Section | None:
     """The leave-one-out picture. Where there can be none, the verdict says why."""
-    try:
-        left_out = fit.loo(prob=CHECKED_PROB)
-    except DataError:
-        return None
-    if not np.isfinite(left_out.sd + left_out.residual).any():
+    if left_out is None or not np.isfinite(left_out.sd + left_out.residual).any():
         return None
     return {
         "picture": embedded(draw_loo(left_out, fit.runs)),

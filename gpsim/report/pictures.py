@@ -7,9 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib.style
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from scipy.ndimage import gaussian_filter1d
 
+from gpsim.core.numerics.arrays import Array
 from gpsim.errors import own_filters
 from gpsim.plots.canvas import GREY, OFF_SCREEN, literal
 
@@ -47,8 +52,6 @@ def embedded(figure: Figure) -> str:
 
 def chains(posterior: xr.Dataset) -> Figure | None:
     """Each chain's densities and traces of the main parameters, unless the priors fix them all."""
-    from arviz_stats.base import array_stats
-
     series = {name: posterior[name] for name in _SCALARS if name in posterior}
     if "length_scale" in posterior:
         for scale in posterior["length_scale"].transpose("input", ...):
@@ -56,18 +59,39 @@ def chains(posterior: xr.Dataset) -> Figure | None:
     series = dict(list(series.items())[:_MOST_TRACES])
     if not series:
         return None
-    figure = Figure(figsize=(9.6, 0.2 + 1.1 * len(series)), layout="constrained")
-    rows = figure.subplots(len(series), 2, squeeze=False)
-    for (name, draws), (density, path) in zip(series.items(), rows, strict=True):
+    labels = [literal(name, 26) for name in series]
+    rows = _grid(labels)
+    for label, draws, (density, path) in zip(labels, series.values(), rows, strict=True):
         for chain in draws.transpose("chain", "draw").to_numpy():
             if chain.min() < chain.max():
-                density.plot(*array_stats.kde(chain)[:2])
+                density.plot(*_density(chain))
             else:  # A chain that is stuck.
                 density.plot(chain[:1], [0], marker="o")
             path.plot(chain, linewidth=0.5, alpha=0.7, rasterized=True)
-        density.set_ylabel(literal(name, 26), rotation=0, ha="right", va="center")
+        density.set_ylabel(label, rotation=0, ha="right", va="center")
         density.set_ylim(bottom=0)
         density.set_yticks([])
         density.spines[["top", "right", "left"]].set_visible(False)
         path.spines[["top", "right"]].set_visible(False)
-    return figure
+    return rows[0, 0].figure
+
+
+def _grid(labels: list[str]) -> Array:
+    """Two panels beside each label. An automatic layout of so many would take a second."""
+    width, height = 9.6, 0.2 + 1.1 * len(labels)
+    measure, font = text_to_path.get_text_width_height_descent, FontProperties()
+    lines = [line for label in labels for line in label.splitlines()]
+    left = 0.2 + max(measure(line, font, ismath=False)[0] for line in lines) / 72
+    margins = {"left": left / width, "right": 0.98, "bottom": 0.3 / height, "top": 1 - 0.2 / height}
+    spaces = {"wspace": 0.2, "hspace": 0.5}
+    figure = Figure(figsize=(width, height))
+    return figure.subplots(len(labels), 2, squeeze=False, gridspec_kw=margins | spaces)
+
+
+def _density(draws: Array) -> tuple[Array, Array]:
+    """A kernel estimate over the draws' range, reflected at its ends, with Silverman's width."""
+    heights, edges = np.histogram(draws - draws.min(), 256, density=True)
+    quartiles = np.ptp(np.quantile(draws, [0.25, 0.75]))
+    width = 0.9 * min(draws.std(), quartiles / 1.34 or np.inf) * len(draws) ** -0.2
+    centres = draws.min() + (edges[:-1] + edges[1:]) / 2
+    return centres, gaussian_filter1d(heights, width / edges[1])
