@@ -15,7 +15,7 @@ from gpsim.runs.space import Space
 _SCRAMBLES = 8
 _POINTS = 24_000
 _ANCHORS = 300
-_PARAMETER_DRAWS = 8
+_PARAMETER_DRAWS, _MANY_SITES = 8, 1000  # With more sites, draws are dear and hardly differ.
 _MOST_UNRESOLVED = 0.1
 
 
@@ -149,7 +149,7 @@ def _low_rank_paths(
     alone, and kriged from there to the other points with the covariance of the fit's errors. A few
     draws of the parameters suffice for that step, as the paths at the anchors are the whole fit's.
     """
-    rough = thinned(metamodel, _PARAMETER_DRAWS)
+    rough = thinned(metamodel, _PARAMETER_DRAWS if len(metamodel.sites) <= _MANY_SITES else 2)
     mean, error = rough.moments(points)
     covariance = rough.covariance(points, points[anchors])
     values, vectors = np.linalg.eigh(covariance[anchors])
