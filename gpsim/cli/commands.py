@@ -32,6 +32,7 @@ app = App(
     help="From a few simulation runs to the response everywhere, with intervals that cover.",
     default_parameter=Parameter(negative=(), json_list=False),  # [step] is a name, not JSON.
     result_action="return_int_as_exit_code_else_zero",
+    suppress_keyboard_interrupt=False,
 )
 
 
@@ -46,6 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = app(arguments)
             sys.stdout.flush()
             return status
+    except KeyboardInterrupt:
+        if arguments is None:  # The process is ours, and Python would wait for fits on its threads.
+            os._exit(130)
+        return 130
     except BrokenPipeError:  # The reader has had enough, as `head` does.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
