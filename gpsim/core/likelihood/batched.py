@@ -12,7 +12,7 @@ import numpy as np
 
 from gpsim.core.kernels.catalogue import JITTER, Form, correlate
 from gpsim.core.likelihood.single import LEAST_VARIANCE, Setup
-from gpsim.core.likelihood.tiles import factorise, padded, subtract_products, whiten
+from gpsim.core.likelihood.tiles import ZERO, factorise, padded, subtract_products, whiten
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.bfgs import BFGS, advance
 from gpsim.core.numerics.simd import (
@@ -105,7 +105,7 @@ def screen(workspace: Workspace, grid: Array, outputs: Array, out: Array) -> Non
             for r in range(4):
                 for i in range(outputs.shape[1]):
                     residuals[r, i] = splat(outputs[first + min(r, rows - 1), i])
-            whiten(factor, residuals, 0, 0, len(factor))
+            whiten(factor, residuals, ZERO, ZERO, len(factor))
             for r in range(rows):
                 result[first + r, g] = _value(workspace, r, log_root)
 
@@ -201,8 +201,8 @@ def _solve(workspace: Workspace) -> None:
     factor, residuals = as_vectors(workspace.factor), as_vectors(workspace.residuals)
     weights, count = as_vectors(workspace.weights), len(workspace.weights)
     log_root = _factorise(workspace)
-    whiten(factor, residuals, 0, 0, len(factor))
-    as_vectors(workspace.totals)[0] = _value(workspace, 0, log_root)
+    whiten(factor, residuals, ZERO, ZERO, len(factor))
+    as_vectors(workspace.totals)[0] = _value(workspace, ZERO, log_root)
     for i in range(count):
         weights[i] = residuals[0, i]
     for i in range(count - 1, -1, -1):
@@ -224,7 +224,7 @@ def _factorise(workspace: Workspace) -> Vector:
         for i in range(count):
             white[t, i] = splat(workspace.basis[t, i])
     for first in range(0, terms, 4):
-        whiten(factor, white, first, 0, len(factor))
+        whiten(factor, white, first, ZERO, len(factor))
     for t in range(terms):
         triangle[t, t] = sqrt(_orthogonalise(white[t, :count], white, t, triangle[t]))
         shrink = 1.0 / triangle[t, t]
@@ -245,7 +245,7 @@ def _correlations(workspace: Workspace) -> None:
         rates[k] = exp(-2.0 * logs[k])
     rates[-1] = ratio = exp(logs[-1])
     for pair in range(0, len(gaps), 4):
-        r2 = four_dots(gaps, pair, rates, 0, dimensions)
+        r2 = four_dots(gaps, pair, rates, ZERO, dimensions)
         slopes[pair], slopes[pair + 1], slopes[pair + 2], slopes[pair + 3] = r2
     pair = 0
     for i in range(count):
@@ -307,7 +307,7 @@ def _differentiate(workspace: Workspace) -> None:
                 inverse[i, j] = splat(1.0 if i == j else 0.0)
         whiten(factor, inverse, first, first, len(factor))
 
-    # The factor has served, and makes room for the bracket.
+    # The factor has served, and makes room for wᵢwⱼ / variance − Σ⁻¹ᵢⱼ.
     precision, by_noise, pair = 1.0 / as_vectors(workspace.totals)[1], splat(0.0), 0
     for first in range(0, count, 4):
         last = min(first + 4, count)
@@ -315,8 +315,7 @@ def _differentiate(workspace: Workspace) -> None:
             weight = weights[i] * precision
             for j in range(i + 1):
                 factor[i, j] = weight * weights[j]
-        for j in range(0, last, 4):
-            subtract_products(factor, inverse, first, inverse, j, first, count)
+        subtract_products(factor, inverse, first, ZERO, first, count)
         for i in range(first, last):
             for j in range(i):
                 slopes[pair + j] *= factor[i, j]
@@ -324,10 +323,10 @@ def _differentiate(workspace: Workspace) -> None:
             for j in range(i + 1 if len(noise) else 0):
                 by_noise += factor[i, j] * (noise[i, j] if j < i else noise[i, i] / 2)
     for first in range(0, dimensions, 4):
-        pulls = four_dots(workspace.gaps.T, first, slopes, 0, pair)
+        pulls = four_dots(workspace.gaps.T, first, slopes, ZERO, pair)
         for k in range(first, min(first + 4, dimensions)):
             gradient[k] = -2.0 * rates[k] * pulls[k - first]
     gradient[-1] = by_noise * rates[-1]
     if not workspace.free_scale:  # The ratio then sets the process variance too.
-        misfit = _orthogonalise(as_vectors(workspace.residuals)[0, :count], inverse, 0, weights)
+        misfit = _orthogonalise(as_vectors(workspace.residuals)[0, :count], inverse, ZERO, weights)
         gradient[-1] += 0.5 * (count - misfit * precision)

@@ -157,9 +157,8 @@ class Estimator:
         count, tolerance = len(self.sites), 2e-3
         if len(warm) == 1:
             # The grid's best is then beside the maximum, where the curvature grows with the sites.
-            return search.maxima(
-                outputs, search.starts(outputs, 1, _LINE_POINTS), tolerance, count
-            )[0]
+            starts = search.starts(outputs, 1, _LINE_POINTS)
+            return search.maxima(outputs, starts, tolerance, curvature=count)[0]
         regions = 1 if count > _FEW_SITES else min(len(warm), 3)
         starts = search.starts(outputs, regions, _GRID_POINTS // regions)
         return search.maxima(outputs, np.insert(starts, 0, warm, axis=1), tolerance)[0]

@@ -1,13 +1,20 @@
-"""Triangular algebra on matrices of SIMD vectors, in tiles of four rows by four columns.
+"""Triangular algebra on matrices of SIMD vectors, in tiles of four rows by two columns.
 
-A tile's sixteen sums stay in registers and share eight loads a step. All sizes are multiples of
-four. A factor L holds the reciprocals of its diagonal.
+A tile's eight sums share six loads a step. A larger tile would overflow the registers of narrower
+vector units. All sizes are multiples of four. A factor L holds the reciprocals of its diagonal.
 """
+
+from typing import Any
+
+import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.simd import Vector, inlined, inner, log, splat, sqrt
 
 type Column = tuple[Vector, Vector, Vector, Vector]
+
+ZERO: Any = np.intp(0)
+"""An argument for which, unlike a literal 0, Numba does not compile a function afresh."""
 
 
 def padded(count: int) -> int:
@@ -21,8 +28,8 @@ def factorise(matrix: Array) -> Vector:
     log_root, product = splat(0.0), splat(1.0)
     for first in range(0, len(matrix), 4):
         last = first + 4
-        whiten(matrix, matrix, first, 0, first)
-        subtract_products(matrix, matrix, first, matrix, first, 0, first)
+        whiten(matrix, matrix, first, ZERO, first)
+        subtract_products(matrix, matrix, first, first, ZERO, first)
         for j in range(first, last):
             matrix[j, j] = shrink = 1.0 / sqrt(matrix[j, j])
             product *= shrink
@@ -38,42 +45,37 @@ def factorise(matrix: Array) -> Vector:
 @inner
 def whiten(factor: Array, rows: Array, first: int, start: int, stop: int) -> None:
     """Multiply four rows, which are zero before column `start`, by L⁻¹, as far as `stop`."""
-    for j in range(max(start, 0), stop, 4):
-        a, b, c, d = _remainder(rows, rows, first, factor, j, start, j)
+    for j in range(max(start, 0), stop, 2):
+        a, b = _remainder(rows, rows, first, factor, j, start, j)
         a = _put(rows, first, j, a, factor[j, j])
-        b = _less(b, factor[j + 1, j], a)
-        b = _put(rows, first, j + 1, b, factor[j + 1, j + 1])
-        c = _less(_less(c, factor[j + 2, j], a), factor[j + 2, j + 1], b)
-        c = _put(rows, first, j + 2, c, factor[j + 2, j + 2])
-        d = _less(_less(d, factor[j + 3, j], a), factor[j + 3, j + 1], b)
-        _put(rows, first, j + 3, _less(d, factor[j + 3, j + 2], c), factor[j + 3, j + 3])
+        _put(rows, first, j + 1, _less(b, factor[j + 1, j], a), factor[j + 1, j + 1])
 
 
 @inner
 def subtract_products(
-    target: Array, left: Array, i: int, right: Array, j: int, start: int, stop: int
+    target: Array, rows: Array, first: int, leftmost: int, start: int, stop: int
 ) -> None:
-    """Take left · rightᵀ, summed over the columns from `start` to `stop`, off the tile at i, j."""
-    (a, b, c, d), one = _remainder(target, left, i, right, j, start, stop), splat(1.0)
-    _put(target, i, j, a, one)
-    _put(target, i, j + 1, b, one)
-    _put(target, i, j + 2, c, one)
-    _put(target, i, j + 3, d, one)
+    """Take rows · rowsᵀ, summed from column `start` to `stop`, off four rows of the target.
+
+    Its columns change from the `leftmost` to the end of the block on the diagonal.
+    """
+    for j in range(leftmost, first + 4, 2):
+        a, b = _remainder(target, rows, first, rows, j, start, stop)
+        _put(target, first, j, a, splat(1.0))
+        _put(target, first, j + 1, b, splat(1.0))
 
 
 @inlined
 def _remainder(
     target: Array, left: Array, i: int, right: Array, j: int, start: int, stop: int
-) -> tuple[Column, Column, Column, Column]:
-    """The columns of the tile that `subtract_products` would leave."""
+) -> tuple[Column, Column]:
+    """The tile at i, j of target − left · rightᵀ, summed from column `start` to `stop`."""
     i, j = max(i, 0), max(j, 0)  # `max` spares each index its test for being negative.
     a, b = _column(target, i, j), _column(target, i, j + 1)
-    c, d = _column(target, i, j + 2), _column(target, i, j + 3)
     for k in range(max(start, 0), stop):
         column = _column(left, i, k)
         a, b = _less(a, right[j, k], column), _less(b, right[j + 1, k], column)
-        c, d = _less(c, right[j + 2, k], column), _less(d, right[j + 3, k], column)
-    return a, b, c, d
+    return a, b
 
 
 @inlined
