@@ -48,6 +48,7 @@ def refits(sites: int, inputs: int, draws: int, patience: float, seed: int) -> l
     rows = []
     for method, means in outputs.items():
         label = {"call": method.__name__, "sites": sites, "inputs": inputs}
+        method(fit, points, draws=8, rng=seed)  # Compiling is not timed.
         seconds = _best_time(partial(method, fit, points, draws=draws, rng=seed), patience)[0]
         rows.append(label | {"library": "gpsim", "ms": 1000 * seconds / draws, "refits": draws})
         ours = list(map(partial(_log_likelihood, x), means, fit.length_scales(means).to_numpy()))

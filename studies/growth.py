@@ -9,7 +9,7 @@ from typing import NamedTuple
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from studies import _speed_trials as trials
 from studies._harness import Study, main
@@ -77,10 +77,12 @@ def figure(tables: dict[str, pd.DataFrame]) -> Figure:
             memory.loglog(rows[name], rows["peak MB"], style, color="k", label=f"{sites} sites")
         if name != "sites":
             memory.legend(frameon=False)
+            memory.set_xticks(table[name].unique())
         memory.set_xlabel("runs a site" if name == "runs" else name)
-        memory.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+        memory.yaxis.set_major_locator(LogLocator(subs=(1, 2, 4, 6, 8)))
         for axis in (time.yaxis, memory.xaxis, memory.yaxis):
             axis.set(major_formatter="{x:,g}", minor_formatter=NullFormatter())
+        memory.xaxis.set_major_formatter(EngFormatter(sep=""))
     for last in _THRESHOLDS:
         if "sites" in tables and last < tables["sites"]["sites"].max():
             axes[0, 0].axvline(last, color="grey", ls=":", lw=1)
