@@ -32,7 +32,7 @@ def loaded_by(code):
     ("model", "also"),
     [
         ("StochasticKriging()", {"scipy.optimize", "scipy.sparse", "scipy.spatial"}),
-        ("BayesianKriging(engine='laplace')", set()),
+        ("BayesianKriging()", {"scipy.optimize", "scipy.sparse", "scipy.spatial"}),
     ],
 )
 def test_a_fit_and_its_prediction(model, also):
