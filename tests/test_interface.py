@@ -104,8 +104,8 @@ def test_no_package_uses_the_private_names_of_another(package):
         private_names(path) for path in (package.rglob("*.py") if package.is_dir() else [package])
     ]
     used, defined = (set().union(*each) for each in zip(*found, strict=True))
-    named_tuples_and_numba = {"_asdict", "_replace", "_fields", "_getvalue"}
-    assert used - defined - named_tuples_and_numba == set()
+    public_all_the_same = {"_asdict", "_replace", "_fields", "_getvalue", "_exit"}
+    assert used - defined - public_all_the_same == set()
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from gpsim.runs.space import Space
 _SCRAMBLES = 8
 _POINTS = 24_000
 _ANCHORS = 300
-_PARAMETER_DRAWS, _MANY_SITES = 8, 1000  # With more sites, draws are dear and hardly differ.
+_MOST_ADDED_ERROR = 0.03
 _MOST_UNRESOLVED = 0.1
 
 
@@ -140,25 +140,37 @@ def _indices(metamodel: Metamodel, settings: Array, draws: int, rng: np.random.G
     return (values.mean(axis=0) + error * rng.standard_t(_SCRAMBLES - 1, error.shape)).clip(0, 1)
 
 
+def _stand_in(metamodel: Metamodel, points: Array) -> Metamodel:
+    """The fit with the fewest draws of its parameters that hardly add to its error there."""
+    mean, error = metamodel.moments(points)
+    for draws in 2, 4, 8, 16, 32:
+        rough = thinned(metamodel, draws)
+        if np.mean((rough.moments(points)[0] - mean) ** 2) <= _MOST_ADDED_ERROR * error.mean():
+            return rough
+    return metamodel
+
+
 def _low_rank_paths(
     metamodel: Metamodel, points: Array, anchors: Array, draws: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Paths as mean (P,) + factors (draws, K) × loadings (P, K)ᵀ, in units of the site means' sd.
 
     Joint draws at all the points would cost their number cubed. So paths are drawn at the anchors
-    alone, and kriged from there to the other points with the covariance of the fit's errors. A few
-    draws of the parameters suffice for that step, as the paths at the anchors are the whole fit's.
+    alone, and kriged from there to the other points with the covariance of the fit's errors. A
+    stand-in suffices for that step, unless the anchors leave much of the paths open.
     """
-    rough = thinned(metamodel, _PARAMETER_DRAWS if len(metamodel.sites) <= _MANY_SITES else 2)
-    mean, error = rough.moments(points)
-    covariance = rough.covariance(points, points[anchors])
-    values, vectors = np.linalg.eigh(covariance[anchors])
-    # Directions with next to no variance would only magnify rounding.
-    kept = values > max(1e-5 * values[-1], 1e-12 * mean.var())
-    whiten = vectors[:, kept] / np.sqrt(values[kept])
+    for kriged in _stand_in(metamodel, points[anchors]), metamodel:
+        mean, error = kriged.moments(points)
+        covariance = kriged.covariance(points, points[anchors])
+        values, vectors = np.linalg.eigh(covariance[anchors])
+        # Directions with next to no variance would only magnify rounding.
+        kept = values > max(1e-5 * values[-1], 1e-12 * mean.var())
+        whiten = vectors[:, kept] / np.sqrt(values[kept])
+        loadings = covariance @ whiten
+        unresolved = (error.mean() - (loadings**2).sum(axis=1).mean()) / (mean.var() + error.mean())
+        if kriged is metamodel or unresolved <= _MOST_UNRESOLVED:
+            break
     factors = (metamodel.sampler(points[anchors])(draws, rng) - mean[anchors]) @ whiten
-    loadings = covariance @ whiten
-    unresolved = (error.mean() - (loadings**2).sum(axis=1).mean()) / (mean.var() + error.mean())
     if unresolved > _MOST_UNRESOLVED:
         warn(
             f"The fit knows too little of the response: {unresolved:.0%} of its variance is "

@@ -112,6 +112,6 @@ def test_kriging_the_paths_with_few_draws_changes_the_indices_little(monkeypatch
     y = np.exp(x[:, :1] + x[:, :1] * x[:, 1:]) + rng.normal(0, 0.3, (25, 3))
     fit = gpsim.BayesianKriging(engine="laplace").fit(gpsim.Runs.from_arrays(x, y), rng=0)
     quick = gpsim.sensitivity(fit, rng=0).to_dataarray()
-    monkeypatch.setattr("gpsim.analysis.sensitivity._PARAMETER_DRAWS", 1000)
+    monkeypatch.setattr("gpsim.analysis.sensitivity._MOST_ADDED_ERROR", 0)
     whole = gpsim.sensitivity(fit, rng=0).to_dataarray()
     assert 0 < abs(quick - whole).max() < 0.005
