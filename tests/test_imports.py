@@ -13,7 +13,8 @@ fit.predict([1.5])
 NO_FIT_NEEDS = {
     *("arviz", "arviz_base", "arviz_stats", "pymc", "pytensor", "nutpie", "nautilus"),
     *("h5py", "h5netcdf", "dask", "distributed", "filelock", "psutil", "openpyxl"),
-    *("matplotlib", "jinja2", "rich", "cyclopts", "sklearn", "scipy.stats"),
+    *("matplotlib", "jinja2", "rich", "cyclopts", "sklearn"),
+    *("scipy.stats", "scipy.optimize", "scipy.sparse", "scipy.spatial"),
     *("gpsim.analysis", "gpsim.cli", "gpsim.design", "gpsim.execution", "gpsim.io", "gpsim.plots"),
     *("gpsim.report", "gpsim.resampling", "gpsim.simulators", "gpsim.shapes.projection"),
 }
@@ -28,20 +29,14 @@ def loaded_by(code):
     return modules
 
 
-@pytest.mark.parametrize(
-    ("model", "also"),
-    [
-        ("StochasticKriging()", {"scipy.optimize", "scipy.sparse", "scipy.spatial"}),
-        ("BayesianKriging()", {"scipy.optimize", "scipy.sparse", "scipy.spatial"}),
-    ],
-)
-def test_a_fit_and_its_prediction(model, also):
-    assert not loaded_by(FIT.format(model)) & (NO_FIT_NEEDS | also)
+@pytest.mark.parametrize("model", ["StochasticKriging()", "BayesianKriging()"])
+def test_a_fit_and_its_prediction(model):
+    assert not loaded_by(FIT.format(model)) & NO_FIT_NEEDS
 
 
 def test_a_saved_model_and_its_report(tmp_path):
     model, report = str(tmp_path / "model.nc"), str(tmp_path / "report.html")
-    code = FIT.format("BayesianKriging(engine='laplace')")
+    code = FIT.format("BayesianKriging()")
     code += f"fit.save({model!r}); gpsim.write_report(gpsim.load({model!r}), {report!r}, rng=0)"
     assert not loaded_by(code) & {"arviz", "arviz_stats", "pymc", "nutpie", "distributed"}
 

@@ -7,8 +7,7 @@ that needs the ratios of the sds, and the semivariance 1 − ρ, each with a sma
 from typing import cast
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.spatial.distance import cdist
+import scipy
 from scipy.special import ndtri, polygamma, stdtrit
 
 from gpsim.core.numerics.arrays import Array
@@ -38,7 +37,7 @@ def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
     sample, overlap = _sample_semivariances((table - runs.mean[:, None]) / variance[:, None] ** 0.5)
     if not (known := np.isfinite(sample)).any():
         return 1.0, np.empty((0, 0))
-    correlation = 1 - _shrunk(sample, overlap - 1, cdist(sites, sites))
+    correlation = 1 - _shrunk(sample, overlap - 1, scipy.spatial.distance.cdist(sites, sites))
     correlation *= overlap / np.sqrt(np.outer(runs.count, runs.count))
     correlation *= np.exp(-ratio_error / 8)  # An error in σᵢ / σⱼ adds to a difference's variance.
     np.fill_diagonal(correlation, 1)
@@ -110,7 +109,7 @@ def _shrunk(sample: Array, freedom: Array, distance: Array) -> Array:
     line = np.full(sample.shape, seen.mean())
     for _ in range(3):  # Weighted least squares: the larger a semivariance, the larger its error.
         weights = np.sqrt(freedom) / (line[known] + seen.mean() / 10)
-        nugget, slope = nnls(terms * weights[:, None], seen * weights)[0]
+        nugget, slope = scipy.optimize.nnls(terms * weights[:, None], seen * weights)[0]
         line = (nugget + slope * distance).clip(_LEAST_SEMIVARIANCE, max(seen.mean(), 1))
     # Two sites whose runs move exactly alike must not pass for scatter among all the others.
     scatter = np.log((seen / line[known]).clip(min=0.01)).var()
