@@ -268,7 +268,7 @@ def _models(model: object, outputs: tuple[str, ...]) -> list[Model]:
 
 
 def _default() -> Model:
-    from gpsim.models.bayesian.model import BayesianKriging  # It takes seconds to import.
+    from gpsim.models.bayesian.model import BayesianKriging  # Only the default needs it.
 
     return BayesianKriging()
 

@@ -1,6 +1,7 @@
 """Matplotlib pictures of fits and draws.
 
-Each function returns its `Figure`. Given `ax`, it draws there: one `Axes`, or one for each panel.
+Each function returns its `Figure`. All but `inference` can draw in your `ax`: one `Axes`, or one
+for each panel.
 """
 
 from gpsim.plots.checks import loo, noise, variogram

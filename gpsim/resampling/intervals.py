@@ -62,7 +62,7 @@ def intervals(
     >>> gpsim.intervals(draws)[["lower", "estimate", "upper"]].to_dataarray().values.round().T
     array([[3., 4., 5.]])
     """
-    from arviz_stats.base import array_stats  # It takes seconds to import.
+    from arviz_stats.base import array_stats  # Slow to import.
 
     check_prob(prob)
     check_choice("kind", kind, ("eti", "hdi", "normal", "order"))
