@@ -152,4 +152,4 @@ def example_figure(rng: np.random.Generator) -> Figure:
 
 
 if __name__ == "__main__":
-    main(run, no_bayesian={"action": "store_true", "help": "leave out gpsim.fit, which is slow"})
+    main(run, no_bayesian={"action": "store_true", "help": "leave out gpsim.fit"})

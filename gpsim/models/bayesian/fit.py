@@ -17,7 +17,7 @@ class BayesianFit(Fit):
     Examples
     --------
     >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
-    >>> fit = gpsim.BayesianKriging(engine="laplace").fit(runs, rng=0)
+    >>> fit = gpsim.fit(runs, rng=0)
     >>> fit.trace.posterior["length_scale"].dims
     ('chain', 'draw', 'input')
     >>> fit.family

@@ -147,7 +147,7 @@ class BayesianKriging(Model):
     Examples
     --------
     >>> runs = gpsim.simulators.mm1_wait().runs([0.2, 0.4, 0.6, 0.8], replications=5, rng=0)
-    >>> fit = gpsim.BayesianKriging(engine="laplace").fit(runs, rng=0)
+    >>> fit = gpsim.BayesianKriging(transform="log").fit(runs, rng=0)
     >>> low, high = fit.predict([0.3, 0.7]).estimate
     >>> bool(low < high)
     True
