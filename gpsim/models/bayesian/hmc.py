@@ -18,6 +18,7 @@ _FULL_RUN, _MOST_TRANSITIONS = 1600, 3
 _FIRST_STEP_SIZE = 0.6
 _FIRST_WINDOW = 0.2  # Its share of the tuning.
 _PRIOR_DRAWS = 5  # What the last approximation is worth in fitting the next.
+_KINDS = bool, float, float, np.uint64, float  # Of `STATISTICS`, as NUTS gives them.
 
 
 def sample(
@@ -98,7 +99,7 @@ def _run(
 
     for part in chunks(length, sites**2 // 2):
         stretch(part)
-    kinds = zip(STATISTICS, (bool, float, float, int, float), stat.transpose(2, 0, 1), strict=True)
+    kinds = zip(STATISTICS, _KINDS, stat.transpose(2, 0, 1), strict=True)
     named: dict[str, Array] = {name: values.astype(kind) for name, kind, values in kinds}
     return _Run(frame, draws[:, :, 0], draws[:, :, 1], named)
 

@@ -71,6 +71,7 @@ def test_the_trace_has_a_hamiltonian_samplers_statistics(runs):
     stats = gpsim.fit(runs, rng=0).trace["sample_stats"]
     assert set(stats) == set(STATISTICS)
     assert stats.diverging.dtype == bool
+    assert stats.n_steps.dtype == np.uint64
     assert dict(stats.sizes) == {"chain": 4, "draw": 400}
     kinetic = stats.energy + stats.logp  # Half a chi-square, with a degree for each parameter.
     assert kinetic.mean() == pytest.approx(12 / 2, rel=0.1)
