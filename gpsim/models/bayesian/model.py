@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _MOST_SAMPLED_SITES = 60
 _MOST_SITES_FOR_NUTS = 1000
+_EFFORTS = 1, 3, 9  # Transitions a draw, in each try of the default sampler.
 _POWERS = {"boxcox": None, "log": 0.0, "sqrt": 0.5, "none": 1.0}
 
 
@@ -332,27 +333,24 @@ class BayesianKriging(Model):
     def _sample(
         self, engine: str, posterior: Posterior, mode: BayesianEstimates, rng: np.random.Generator
     ) -> BayesianEstimates:
-        """Draws that have not converged get a more careful try, and the default's one by NUTS."""
+        """Draws that have not converged get longer tries. The default then falls back on NUTS."""
         target = Target(posterior, mode)
-        samplers = [partial(nuts.sample, target)]
-        if engine == "auto":
-            samplers.insert(0, partial(hmc.sample, target))
-        elif engine == "pymc":
+        sample = partial(nuts.sample, target, self.chains)
+        if engine == "pymc":
             from gpsim.models.bayesian import definition, pymc_engine
 
-            samplers = [partial(pymc_engine.sample, definition.build(posterior, mode), target)]
-
-        found = samplers[0](self.chains, self.draws, self.tune, self.target_accept, rng)
-        if not convergence.warnings(found):
-            return found
-        found = replace(found, converged=convergence.response_mixed(posterior, found, rng))
+            model = definition.build(posterior, mode)
+            sample = partial(pymc_engine.sample, model, target, self.chains)
+        usual = self.draws, self.tune, self.target_accept, rng
+        careful = 3 * self.draws, 2 * self.tune, 1 - (1 - self.target_accept) / 3, rng
+        tries = [lambda: sample(*usual), lambda: sample(*careful).thinned(3)]
+        if engine == "auto":
+            quick = partial(hmc.sample, target, self.chains, *usual)
+            tries[:1] = [partial(quick, every) for every in _EFFORTS]
         if self.chains * self.draws < 1000:  # Short runs are meant to be quick.
-            return found
-        if found.converged and not convergence.stuck(found):
-            return found
-        careful = self.chains, 3 * self.draws, 2 * self.tune, 1 - (1 - self.target_accept) / 3
-        for sample in samplers:
-            found = _with_convergence(posterior, sample(*careful, rng).thinned(3), rng)
+            del tries[1:]
+        for count, attempt in enumerate(tries):
+            found = _with_convergence(posterior, attempt(), rng, count == 0 and len(tries) > 1)
             if found.converged:
                 break
         return found
@@ -369,7 +367,10 @@ def _mode(posterior: Posterior) -> BayesianEstimates:
 
 
 def _with_convergence(
-    posterior: Posterior, found: BayesianEstimates, rng: np.random.Generator
+    posterior: Posterior, found: BayesianEstimates, rng: np.random.Generator, strict: bool = False
 ) -> BayesianEstimates:
-    fine = not convergence.warnings(found) or convergence.response_mixed(posterior, found, rng)
+    """Slow parameters pass if the response has mixed; but if `strict`, stuck ones do not."""
+    fine = not convergence.warnings(found)
+    if not fine and not (strict and convergence.stuck(found)):
+        fine = convergence.response_mixed(posterior, found, rng)
     return replace(found, converged=fine)

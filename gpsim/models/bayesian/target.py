@@ -36,7 +36,11 @@ class Target:
     @property
     def start(self) -> Array:
         """The mode's position."""
-        free = self.posterior.vector.free(self.mode)
+        return self.position(self.mode)
+
+    def position(self, estimates: BayesianEstimates) -> Array:
+        """Of estimates with one draw."""
+        free = self.posterior.vector.free(estimates)
         return np.where(self._is_power, np.arcsinh(free), free)
 
     @property

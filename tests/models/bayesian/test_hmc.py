@@ -24,22 +24,36 @@ def target_of(runs, **settings):
     return Target(posterior, laplace.mode(posterior))
 
 
-def test_the_draws_follow_the_posterior_found_by_quadrature(runs):
-    """Two free parameters, of which the power is stretched for the sampler."""
+def distance_from_quadrature(runs, ranges, **fixed):
+    """Kolmogorov's distance, with two parameters free and the rest `fixed` or at the mode."""
     mode = target_of(runs).mode
-    free = "power", "length_scale"
-    fixed = {n: getattr(mode, n).item() for n in (*SCALARS, *PER_INPUT) if n not in free}
-    target = target_of(runs, priors=fixed)
-    density, grids = laplace._density(target.posterior, target.mode), [(-12, 12), (-4, 2)]
-    grids = [np.linspace(*ends, 240) for ends in grids]
+    at_mode = {n: getattr(mode, n).item() for n in (*SCALARS, *PER_INPUT) if n not in ranges}
+    target = target_of(runs, priors=at_mode | fixed)
+    density = laplace._density(target.posterior, target.mode)
+    grids = [np.linspace(*ends, 240) for ends in ranges.values()]
     height = np.array([[density(np.array([a, b]))[0] for b in grids[1]] for a in grids[0]])
-    height = np.exp(height - height.max())
+    height, gaps = np.exp(height - height.max()), []
     found = hmc.sample(target, 4, 10_000, 150, 0.85, np.random.default_rng(0))
-    for axis, (name, grid) in enumerate(zip(free, grids, strict=True)):
+    for axis, (name, grid) in enumerate(zip(ranges, grids, strict=True)):
         drawn = target.posterior.priors[name].unconstrained(getattr(found, name)).ravel()
         exact = height.sum(axis=1 - axis).cumsum() / height.sum()
         below = np.searchsorted(np.sort(drawn), grid + (grid[1] - grid[0]) / 2) / drawn.size
-        assert np.abs(below - exact).max() < 0.015
+        gaps.append(np.abs(below - exact).max())
+    return max(gaps)
+
+
+def test_the_draws_follow_the_posterior_found_by_quadrature(runs):
+    assert distance_from_quadrature(runs, {"power": (-12, 12), "length_scale": (-4, 2)}) < 0.015
+
+
+def test_a_wave_that_may_be_noise_is_read_both_ways_in_their_right_shares(monkeypatch):
+    x = np.linspace(0, 1, 17)
+    y = np.sin(26.35 * x) + 2 * x + np.random.default_rng(7).normal(0, 0.05, 17)
+    case = gpsim.Runs.from_arrays(x, y), {"noise_level": (-20, 2), "length_scale": (-4, 2)}
+    fixed = {"amplitude": 1.0, "roughness": 0.0}
+    assert distance_from_quadrature(*case, **fixed) < 0.03
+    monkeypatch.setattr(hmc, "with_other_modes", lambda target, first: [first])
+    assert distance_from_quadrature(*case, **fixed) > 0.1
 
 
 def test_a_parameter_that_the_runs_say_nothing_of_keeps_its_prior():
@@ -78,11 +92,9 @@ def test_the_trace_has_a_hamiltonian_samplers_statistics(runs):
 
 
 @pytest.mark.parametrize(
-    ("failures", "expected"), [(0, ["hmc"]), (1, ["hmc", "hmc"]), (2, ["hmc", "hmc", "nuts"])]
+    ("failures", "expected"), [(0, ["hmc"]), (1, ["hmc"] * 2), (3, ["hmc"] * 3 + ["nuts"])]
 )
-def test_chains_that_disagree_get_a_careful_try_and_then_nuts(
-    runs, monkeypatch, failures, expected
-):
+def test_chains_that_disagree_get_longer_tries_and_then_nuts(runs, monkeypatch, failures, expected):
     tried, sample = [], hmc.sample
 
     def spoiled(name):

@@ -1,0 +1,61 @@
+"""Normal approximations at the posterior's modes, among which the default sampler jumps.
+
+Detail in the runs may be signal or noise. Each reading is a mode, and no trajectory crosses the
+valley between them.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpsim.core.numerics.arrays import Array
+from gpsim.core.numerics.quasi_newton import ascend
+from gpsim.models.bayesian import laplace
+from gpsim.models.bayesian.target import Target
+
+_APART = 4.0  # In sds of a known mode. The chains reach whatever is nearer.
+_LEAST_SHARE = 0.005  # Of the first mode's mass, by Laplace's estimate.
+
+
+class Frame(NamedTuple):
+    """A normal distribution, by which position = centre + standard scores @ axes."""
+
+    centre: Array
+    axes: Array
+
+    def scores(self, positions: Array) -> Array:
+        return np.linalg.solve(self.axes.T, (positions - self.centre).T).T
+
+
+def laplace_frame(target: Target, top: Array) -> Frame:
+    return Frame(top, laplace.axes(target.density(), top, target.prior_sd))
+
+
+def with_other_modes(target: Target, first: Frame) -> list[Frame]:
+    """That frame, and one for each mode that lies apart and holds a share of the posterior."""
+    density, frames = target.density(), [first]
+    inverse = np.diag(target.prior_sd**2 / (1 + len(target.posterior.sites) / 20))
+
+    def log_mass(frame: Frame) -> float:
+        return density(frame.centre)[0] + np.linalg.slogdet(frame.axes)[1]
+
+    for start in _starts(target):
+        top = ascend(density, start, inverse, steps=60, tolerance=0.05)[0]
+        if np.isfinite(density(top)[0]) and all(
+            np.linalg.norm(each.scores(top)) > _APART for each in frames
+        ):
+            frame = laplace_frame(target, top)
+            if log_mass(frame) > log_mass(first) + np.log(_LEAST_SHARE):
+                frames.append(frame)
+    return frames
+
+
+def _starts(target: Target) -> list[Array]:
+    """A smooth response under much noise, a rough one under little, and the priors' centre."""
+    posterior, mode = target.posterior, target.mode
+    centre = replace(mode, **posterior.vector.named(posterior.vector.free_mean[None, None]))
+    noisy = np.log(np.mean(posterior.runs.count) * posterior.mean.var() + mode.floor)
+    smooth = replace(centre, length_scale=2 * centre.length_scale, noise_level=np.array(noisy))
+    rough = replace(centre, length_scale=centre.length_scale / 4, noise_level=mode.noise_level - 4)
+    return [target.position(each) for each in (smooth, rough, centre)]
