@@ -71,8 +71,10 @@ def correlations(
     for k in range(scaled.shape[1]):
         for i in range(count, (count // WIDTH + 1) * WIDTH):
             scaled[0, k, i] = scaled[1, k, i] = 0.0
+    for i in range(count):  # The last panel may have no sites, and only hold the values.
+        matrix[count // WIDTH, i] = splat(0.0)
     columns = in_lanes(scaled)
-    for panel in range(count // WIDTH + 1):
+    for panel in range((count - 1) // WIDTH + 1):
         for i in range(rows_in(panel, count)):
             r2 = splat(0.0)
             for k in range(scaled.shape[1]):

@@ -31,18 +31,20 @@ def at_mode(kind, kernel="blend"):
     return posterior, laplace.mode(posterior)
 
 
+def assert_gradient_is_right(target):
+    density, free = target.density(), np.random.default_rng(1).normal(target.start, 0.3)
+    steps = 1e-5 * np.eye(len(free))
+    expected = [(density(free + step)[0] - density(free - step)[0]) / 2e-5 for step in steps]
+    np.testing.assert_allclose(density(free)[1], expected, rtol=1e-4, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("kind", "kernel"),
     [(kind, "blend") for kind in ("paired", "real", "count", "share", "binary")]
     + [("real", "gaussian"), ("real", "exponential")],
 )
 def test_gradient_matches_finite_differences(kind, kernel):
-    posterior, mode = at_mode(kind, kernel)
-    target = Target(posterior, mode)
-    density, free = target.density(), np.random.default_rng(1).normal(target.start, 0.3)
-    steps = 1e-5 * np.eye(len(free))
-    expected = [(density(free + step)[0] - density(free - step)[0]) / 2e-5 for step in steps]
-    np.testing.assert_allclose(density(free)[1], expected, rtol=1e-4, atol=1e-5)
+    assert_gradient_is_right(Target(*at_mode(kind, kernel)))
 
 
 @pytest.mark.parametrize("kind", ["paired", "real", "count", "share"])
@@ -67,6 +69,14 @@ def test_the_density_is_that_of_the_processes_which_predict(kind):
         free = prior.free(found)
         ours.append(density(free)[0] + (((free - prior.free_mean) / prior.free_sd) ** 2).sum() / 2)
     assert np.diff(ours) == pytest.approx(np.diff(theirs), abs=1e-4)
+
+
+@pytest.mark.parametrize("sites", [2, 7, 8, 9, 16])
+def test_the_gradient_is_right_however_the_sites_fill_their_panels(sites):
+    rng, model = np.random.default_rng(0), gpsim.BayesianKriging()
+    runs = gpsim.Runs.from_arrays(rng.random((sites, 2)), rng.normal(size=(sites, 3)))
+    posterior = model._posterior(runs, model._space(runs))
+    assert_gradient_is_right(Target(posterior, laplace.mode(posterior)))
 
 
 @pytest.mark.parametrize("kind", ["real", "count"])
