@@ -11,11 +11,12 @@ import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.quasi_newton import ascend
-from gpsim.models.bayesian import laplace
+from gpsim.models.bayesian import laplace, scoring
 from gpsim.models.bayesian.target import Target
 
 _APART = 4.0  # In sds of a known mode. The chains reach whatever is nearer.
 _LEAST_SHARE = 0.005  # Of the first mode's mass, by Laplace's estimate.
+_MOST_HIDDEN_MISFIT = 4.0  # In chi-square.
 
 
 class Frame(NamedTuple):
@@ -46,9 +47,24 @@ def with_other_modes(target: Target, first: Frame) -> list[Frame]:
             np.linalg.norm(each.scores(top)) > _APART for each in frames
         ):
             frame = laplace_frame(target, top)
-            if log_mass(frame) > log_mass(first) + np.log(_LEAST_SHARE):
+            if log_mass(frame) > log_mass(first) + np.log(_LEAST_SHARE) and _genuine(target, top):
                 frames.append(frame)
     return frames
+
+
+def _genuine(target: Target, top: Array) -> bool:
+    """Whether the runs suit this mode as well as their working values do.
+
+    Those keep each site's noise as it is at the first mode. So a mode that passes far under a lone
+    high site looks likely, though at its low response the noise would be too small to explain it.
+    """
+    found = target.parameters(top[None, None])
+    batch = target.posterior.batch(found)
+    linked = scoring.at_sites(batch.response)[0]
+    response = batch.scale.back(linked)
+    assumed = (batch.response.outputs - linked) ** 2 / batch.own_noise
+    misfit = (found.observed - response) ** 2 * found.replications / batch.noise_at(response)
+    return bool((misfit - assumed).sum() <= _MOST_HIDDEN_MISFIT)
 
 
 def _starts(target: Target) -> list[Array]:

@@ -62,13 +62,17 @@ class Target:
 
         return density
 
+    def parameters(self, positions: Array) -> BayesianEstimates:
+        """The mode's working values, with the parameters at positions (chains, draws, ·)."""
+        free = positions.copy()
+        free[..., self._is_power] = np.sinh(free[..., self._is_power])
+        return replace(self.mode, **self.posterior.vector.named(free))
+
     def estimates(
         self, positions: Array, stat: dict[str, Array], rng: np.random.Generator
     ) -> BayesianEstimates:
         """From positions (chains, draws, ·), with a draw of the noise at the sites for each."""
-        free = positions.copy()
-        free[..., self._is_power] = np.sinh(free[..., self._is_power])
-        drawn = replace(self.mode, **self.posterior.vector.named(free), stat=stat)
+        drawn = replace(self.parameters(positions), stat=stat)
         every, sites = np.arange(drawn.amplitude.size), len(self.posterior.sites)
         parts = chunks(len(every), sites**2 // 16)
         log_noise = np.vstack([self._log_noise(drawn, every[part], rng) for part in parts])

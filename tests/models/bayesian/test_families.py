@@ -101,7 +101,7 @@ def test_a_mean_of_exactly_zero_is_covered():
     assert (QUICK.fit(Runs.from_arrays(x, y), rng=0).predict([0.1, 0.3]).lower == 0).all()
 
 
-@pytest.mark.parametrize("high", [0, 5, 11])
+@pytest.mark.parametrize("high", [0, 3, 5, 8, 11])
 def test_a_lone_high_site_is_believed(high):
     y = np.arange(1.0, 13)[:, None].repeat(2, 1)
     y[high] = 90, 110
