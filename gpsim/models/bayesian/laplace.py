@@ -35,7 +35,7 @@ def mode(posterior: Posterior, near: BayesianEstimates | None = None) -> Bayesia
         return _mode_from_pilot(posterior)
     start = posterior.start if near is None else replace(near, observed=posterior.mean)
     found = _scored(posterior, start)[0]
-    inverse = _first_inverse(posterior)
+    inverse = first_inverse(posterior)
     for count in range(_ROUNDS):
         found, inverse, there = _ascended(posterior, found, inverse, count == 0 and near is None)
         found, moved = _scored(posterior, found)
@@ -88,7 +88,7 @@ def _mode_from_pilot(posterior: Posterior) -> BayesianEstimates:
     """
     small = pilot.of(posterior)
     found = scoring.step(posterior, pilot.extended(small, mode(small), posterior))[0]
-    inverse = _first_inverse(posterior)
+    inverse = first_inverse(posterior)
     for count in range(_ROUNDS):
         found, inverse, there = _ascended(posterior, found, inverse, count == 0)
         found, moves = scoring.step(posterior, found)
@@ -107,14 +107,17 @@ def _ascended(
     if twice:
         other = _finer(posterior, density, free)
         if density(other)[0] > density(free)[0]:
-            free, inverse, there = other, _first_inverse(posterior), False
+            free, inverse, there = other, first_inverse(posterior), False
     return replace(found, **posterior.vector.named(free[None, None])), inverse, there
 
 
-def _first_inverse(posterior: Posterior) -> Array:
-    """A guess at the posterior's covariance, from which BFGS starts."""
-    sites = min(len(posterior.sites), _MOST_DENSITY_SITES)
-    return np.diag(posterior.vector.free_sd**2 / (1 + sites / 20))
+def first_inverse(posterior: Posterior, prior_sd: Array | None = None) -> Array:
+    """A guess at the posterior's covariance, from which BFGS starts.
+
+    `prior_sd` is for other coordinates than the free parameters.
+    """
+    sd = posterior.vector.free_sd if prior_sd is None else prior_sd
+    return np.diag(sd**2 / (1 + min(len(posterior.sites), _MOST_DENSITY_SITES) / 20))
 
 
 def _finer(posterior: Posterior, density: Density, free: Array) -> Array:
@@ -131,7 +134,7 @@ def _finer(posterior: Posterior, density: Density, free: Array) -> Array:
         "amplitude": posterior.start.amplitude,
     }
     start = posterior.vector.free(replace(posterior.start, **named))
-    return ascend(density, start, _first_inverse(posterior), steps=30, tolerance=0.2)[0]
+    return ascend(density, start, first_inverse(posterior), steps=30, tolerance=0.2)[0]
 
 
 def _scored(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, float]:

@@ -36,7 +36,7 @@ def laplace_frame(target: Target, top: Array) -> Frame:
 def with_other_modes(target: Target, first: Frame) -> list[Frame]:
     """That frame, and one for each mode that lies apart and holds a share of the posterior."""
     density, frames = target.density(), [first]
-    inverse = np.diag(target.prior_sd**2 / (1 + len(target.posterior.sites) / 20))
+    inverse = laplace.first_inverse(target.posterior, target.prior_sd)
 
     def log_mass(frame: Frame) -> float:
         return density(frame.centre)[0] + np.linalg.slogdet(frame.axes)[1]
