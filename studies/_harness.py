@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -42,8 +42,12 @@ class Study:
     ) -> list[T]:
         """Macro-replications of `work`, each with its own stream, whatever the executor."""
         streams = np.random.default_rng([self.seed, *label.encode()]).spawn(times)
-        results = (self.executor.map if self.executor else map)(work, streams)
-        return list(track(results, label, times, console=Console(stderr=True), transient=True))
+        return self.each(work, streams, label)
+
+    def each[A, T](self, work: Callable[[A], T], items: Sequence[A], label: str) -> list[T]:
+        """The results of `work` for each item, in their order, with a progress bar."""
+        results = (self.executor.map if self.executor else map)(work, items)
+        return list(track(results, label, len(items), console=Console(stderr=True), transient=True))
 
     def table(self, name: str, frame: pd.DataFrame) -> None:
         """Print a table, and keep it as NAME.md. Floats get three significant digits."""

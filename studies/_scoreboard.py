@@ -82,7 +82,7 @@ def every_method(scores: xr.Dataset, variable: str) -> pd.DataFrame:
 
 def plot(coverage: pd.DataFrame) -> Figure:
     """A panel a group of problems, with the band that the default's coverage aims at."""
-    bands = {"smooth": (0.87, 0.95), "rough": (0.85, 0.97), "held-out": (0.8, 1.0)}
+    bands = {"smooth": (0.87, 0.95), "rough": (0.85, 0.97)}
     tables = {label: coverage[coverage.index.isin(group)] for label, group in GROUPS.items()}
     tables = {label: table for label, table in tables.items() if len(table)}
     figure, axes = plt.subplots(
@@ -94,7 +94,7 @@ def plot(coverage: pd.DataFrame) -> Figure:
         layout="constrained",
     )
     for ax, (group, table) in zip(axes[:, 0], tables.items(), strict=True):
-        ax.axvspan(*bands[group], color="0.92")
+        ax.axvspan(*bands.get(group, (0.8, 1.0)), color="0.92")
         ax.axvline(0.9, color="0.4", linewidth=1)
         for (label, values), marker in zip(table.items(), "oD^sv+x", strict=False):
             style = {"s": 70, "zorder": 3} if label == DEFAULT else {"s": 25, "alpha": 0.7}

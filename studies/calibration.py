@@ -1,6 +1,7 @@
 """The scoreboard: how often 90% intervals cover, and how sharp they are, beside other libraries.
 
-The problems are smooth, rough, or held out. Leave the held-out ones out while tuning a model.
+The problems are smooth, rough, on planned designs such as factorials, or held out. Leave the
+held-out ones out while tuning a model.
 """
 
 import sys
@@ -16,7 +17,7 @@ import xarray as xr
 import gpsim
 from studies._baselines import PLUG_IN, baseline_scores
 from studies._harness import Study, main
-from studies._problems import CASES, GROUPS, HELD_OUT, ROUGH, SMOOTH, STANDARD, Case
+from studies._problems import CASES, GROUPS, HELD_OUT, PLANNED, ROUGH, SMOOTH, STANDARD, Case
 from studies._scoreboard import DEFAULT, checks, every_method, plot, scoreboard
 from studies._scoring import score
 from studies._verdicts import GRADED, graded, verdicts, with_grade
@@ -26,6 +27,7 @@ MOST_FOR_PLUG_IN = 100  # Sites up to which stochastic kriging is fitted again, 
 GEOMETRIC_MEANS: dict[str, dict[str, Collection[str]]] = {
     "smooth": {"first seven": STANDARD, "all smooth": SMOOTH},
     "rough": {"rough": ROUGH},
+    "planned": {"planned": PLANNED},
     "held-out": {"held-out": HELD_OUT},
 }
 

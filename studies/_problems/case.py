@@ -26,6 +26,8 @@ class Case:
     log_inputs
         The inputs whose sites and points are spread evenly on the log scale. The peers get their
         logarithms; gpsim's models get them as they are.
+    layout
+        The sites (sites, inputs) in the unit cube, for a design of another kind.
     """
 
     problem: Problem
@@ -35,6 +37,7 @@ class Case:
     macro_replications: int = 100
     scoring_points: int | None = None
     log_inputs: tuple[str, ...] = ()
+    layout: Array | None = None
 
     @property
     def design(self) -> Array | int:
@@ -42,6 +45,8 @@ class Case:
         if self.log_inputs:
             return self._spread(np.linspace(0, 1, self.sites))
         bounds = list(self.problem.bounds.values())
+        if self.layout is not None:
+            return qmc.scale(self.layout, *zip(*bounds, strict=True))
         return np.linspace(*bounds[0], self.sites) if len(bounds) == 1 else self.sites
 
     @property
