@@ -16,6 +16,7 @@ from .design.optimization import minimize as minimize
 from .design.optimum import Optimum as Optimum
 from .design.suggestion import suggest as suggest
 from .errors import DataError as DataError
+from .errors import DesignWarning as DesignWarning
 from .errors import ExtrapolationWarning as ExtrapolationWarning
 from .errors import FitWarning as FitWarning
 from .errors import ShapeError as ShapeError

@@ -8,14 +8,17 @@ import numbers
 import threading
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PACKAGE = str(Path(__file__).parent)
 _FILTERS = threading.RLock()
-_HOLDERS: ContextVar[tuple[tuple[type, list[Any]], ...]] = ContextVar("holders", default=())
+_HOLDERS: ContextVar[tuple[tuple[type, list[Any], bool], ...]] = ContextVar("held", default=())
 
 
 class Option(NamedTuple):
@@ -156,6 +159,33 @@ class ExtrapolationWarning(FitWarning):
     outside: int
 
 
+class DesignWarning(FitWarning):
+    """An answer rests on curvature or an interaction that the design cannot show.
+
+    A two-level factorial has no run between its levels, and a one-at-a-time design never moves two
+    inputs together. There a fit answers from its assumptions, which no run has checked.
+
+    Attributes
+    ----------
+    plan : pandas.DataFrame
+        A few settings at which runs would check the answer. `simulate` takes it as it is.
+    unchecked : int
+        How many of the points asked for are affected; 0 for an answer about a whole region.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> runs = gpsim.Runs.from_arrays([10, 30], [[1, 3], [5, 7]])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     found = gpsim.Polynomial(1).fit(runs).predict([10, 20])
+    >>> caught[0].message.unchecked, caught[0].message.plan["x"].tolist()
+    (1, [20])
+    """
+
+    plan: "pd.DataFrame"
+    unchecked: int
+
+
 def message_of(error: BaseException) -> Message:
     """What an error or a warning says, with any options that it names."""
     first = error.args[0] if error.args else None
@@ -164,19 +194,33 @@ def message_of(error: BaseException) -> Message:
 
 def warn(message: str, category: type[FitWarning] = FitWarning, **fields: Any) -> None:
     """Issue a warning that points at the caller's line, not at ours."""
-    warning = category(message, **fields)
-    for kind, held in _HOLDERS.get():
+    issue(category(message, **fields))
+
+
+def issue(warning: FitWarning) -> None:
+    """The same, for a warning that is already made."""
+    for kind, held, withhold in _HOLDERS.get():
         if isinstance(warning, kind):
             held.append(warning)
-            return
+            if withhold:
+                return
     warnings.warn(warning, stacklevel=2, skip_file_prefixes=(_PACKAGE,))
 
 
-@contextmanager
-def withheld[W: FitWarning](category: type[W]) -> Iterator[list[W]]:
+def withheld[W: FitWarning](category: type[W]) -> AbstractContextManager[list[W]]:
     """Collect our own warnings of that kind in this thread, and leave Python's filters alone."""
+    return _collected(category, withhold=True)
+
+
+def recorded[W: FitWarning](category: type[W]) -> AbstractContextManager[list[W]]:
+    """As `withheld`, but the warnings are issued too."""
+    return _collected(category, withhold=False)
+
+
+@contextmanager
+def _collected[W: FitWarning](category: type[W], *, withhold: bool) -> Iterator[list[W]]:
     held: list[W] = []
-    token = _HOLDERS.set(((category, held), *_HOLDERS.get()))
+    token = _HOLDERS.set(((category, held, withhold), *_HOLDERS.get()))
     try:
         yield held
     finally:

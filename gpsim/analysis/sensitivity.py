@@ -7,7 +7,7 @@ from scipy.stats import qmc, sobol_indices
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.region import Bounds, Region
-from gpsim.errors import DataError, check_count, check_prob, warn
+from gpsim.errors import DataError, check_count, check_prob, issue, warn
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel, thinned
 from gpsim.runs.space import Space
@@ -33,7 +33,8 @@ def sensitivity(
     levels. The first-order index is the share of an input alone; the total index adds its
     interactions. Each path drawn from the fit has its own indices, and the intervals hold their
     spread and the error of integration. The noise of single runs plays no part. If the sites
-    keep a relation among the inputs, such as shares that sum to 1, there is a warning.
+    keep a relation among the inputs, such as shares that sum to 1, there is a warning. So there
+    is if the design cannot show curvature or interactions, as one that varies one input at a time.
 
     Parameters
     ----------
@@ -97,6 +98,9 @@ def _region(space: Space, bounds: Bounds | None) -> Region:
     if region.dimensions == 0:
         raise DataError("bounds hold every input fixed. Give at least one of them a range.")
     space.warn_outside(np.array([(axis.low, axis.high) for axis in region.axes]).T)
+    surveyed = region.recoded(region.survey, space.inputs)
+    if doubt := space.blind_spots.over("These indices rest", surveyed):
+        issue(doubt)
     if space.relations:
         warn(
             f"Every site has {space.relations_text}, but Sobol indices vary each input alone. They "

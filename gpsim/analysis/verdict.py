@@ -10,8 +10,9 @@ from scipy import stats
 from gpsim.analysis.checks import at_sites
 from gpsim.analysis.checks.finding import CHECKED_PROB, FEW_SITES, Finding
 from gpsim.analysis.checks.left_out import bias, held, misses, skill
+from gpsim.analysis.checks.levels import Levels, whole_levels
 from gpsim.analysis.checks.whole_numbers import count_limits
-from gpsim.errors import DataError
+from gpsim.errors import DataError, Message
 from gpsim.models.fit import Fit, check_fit
 
 _HEADLINES = {
@@ -69,9 +70,11 @@ def verdict(fit: Fit) -> Verdict:
     """Check a fit against its own runs, as the report and `gpsim fit` do.
 
     Each site is predicted from the others, to see whether the 90% intervals hold and whether the
-    errors show bias. The fit is also set against each site's own runs: their mean, their scatter,
-    their tail, the values that they can take and how many failed. No check can see a narrow
-    feature between the sites, or runs that all happened to fall high.
+    errors show bias. Where sites share their levels, as on a grid, whole levels are left out too.
+    The fit is also set against each site's own runs: their mean, their scatter, their tail, the
+    values that they can take and how many failed. A design that cannot show curvature or
+    interactions calls for care, and so does a warning from reading the runs. No check can see a
+    narrow feature between the sites, or runs that all happened to fall high.
 
     Parameters
     ----------
@@ -111,14 +114,18 @@ def checked(fit: Fit) -> Checked:
 
 def _judged(fit: Fit, left_out: xr.Dataset | DataError) -> Verdict:
     runs, findings, sites = fit.runs, list[Finding](), 0
+    unseen = fit.metamodel.space.blind_spots.over()
     if isinstance(left_out, DataError):
         reasons = []
         findings.append(Finding("care", f"No site could be left out to check it. {left_out}"))
     else:
         usable = np.isfinite(left_out.sd + left_out.residual).values
         left_out, sites = left_out.isel(site=usable), int(usable.sum())
-        reasons = [_tally(fit, left_out) if sites else "No site can be predicted from the others."]
+        reasons = ["No site can be predicted from the others."]
         if sites:
+            levels = whole_levels(fit)
+            reasons = [_tally(fit, left_out, levels, has_gaps=unseen is not None)]
+            findings += levels.misses() if levels else []
             findings += misses(left_out)
             findings += bias(left_out, fit.metamodel.sites[usable])
             findings += skill(left_out)
@@ -130,10 +137,16 @@ def _judged(fit: Fit, left_out: xr.Dataset | DataError) -> Verdict:
     findings += at_sites.understated_noise(runs, noise)
     findings += at_sites.long_tail(runs, fitted, noise)
     findings += (lost := list(at_sites.lost_runs(runs)))
+    if unseen:
+        findings.append(Finding("care", str(unseen)))
+    # A warning that is also a note only tells what was done, such as dropping runs on request.
+    doubts = [each for each in runs.warnings if each not in runs.notes]
+    findings += [Finding("care", Message("Reading the runs gave a warning. ", w)) for w in doubts]
     if fit.warnings:
         findings.append(Finding("care", "The fit also came with a warning."))
 
     reasons += [each.reason for each in findings]
+    reasons += [each for each in runs.warnings if each not in doubts]
     if any(each.grade == "bad" for each in findings):
         advice = "Look for a jump or a faulty run, add sites, or try another model."
         return Verdict("bad", tuple(reasons) if lost else (*reasons, advice))
@@ -144,7 +157,8 @@ def _judged(fit: Fit, left_out: xr.Dataset | DataError) -> Verdict:
     return Verdict("good" if sites >= FEW_SITES else "unknown", tuple(reasons))
 
 
-def _tally(fit: Fit, left_out: xr.Dataset) -> str:
+def _tally(fit: Fit, left_out: xr.Dataset, levels: Levels | None, *, has_gaps: bool) -> str:
+    """What the checks counted, and as much as that shows of the coverage away from the sites."""
     inside, sites = held(left_out), left_out.sizes["site"]
     tally = (
         f"When each was predicted from the others, {inside:,} of {sites:,} sites fell inside their "
@@ -156,5 +170,11 @@ def _tally(fit: Fit, left_out: xr.Dataset) -> str:
             f"{tally} With such small whole numbers that says little, so the runs were also "
             "added up over sites that are alike, and compared with the predictions."
         )
+    if levels:
+        tally = f"{tally} {levels.tally}"
+    if has_gaps:
+        return f"{tally} That says nothing of the settings that the design leaves out."
+    if levels:
+        return tally
     low, high = stats.binomtest(inside, sites).proportion_ci(0.9)
     return f"{tally} So those probably hold {low:.0%} to {high:.0%} of the time."

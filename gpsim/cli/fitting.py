@@ -24,7 +24,7 @@ from gpsim.cli.folder import (
 )
 from gpsim.cli.queries import shape_note
 from gpsim.cli.spreadsheet import as_csv, with_estimates
-from gpsim.errors import DataError, check_count, check_prob, listed, message_of, unknown_name
+from gpsim.errors import DataError, check_count, check_prob, issue, listed, message_of, unknown_name
 from gpsim.io.opening import files_of
 from gpsim.models.fit import Fit
 from gpsim.models.fits import fit_each, with_runs
@@ -183,6 +183,8 @@ class Job:
             answer = () if index else self.answer(self.saved)
             write_whole(report, render(response, check, self.seed, index, answer))
         self.verdicts[output] = fit, check.verdict
+        if unseen := fit.metamodel.space.blind_spots.over():
+            issue(unseen)
         _tell(f"{output}: {check.verdict.headline}.", model, predictions, report)
         if refusal:
             raise DataError(refusal)

@@ -31,7 +31,7 @@ from gpsim.execution.entry import Entry
 from gpsim.execution.program import Program, checked_command
 from gpsim.execution.runs_file import DivergedError, RunsFile, plan_name, seed_of
 from gpsim.models.fit import Fit
-from gpsim.plots.slices import described
+from gpsim.runs.columns import described
 
 type Found = Optimum | Exploration
 

@@ -13,13 +13,14 @@ from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.formulation import Constraints, Formulation, Objective, bounds_text
 from gpsim.design.optimum import Optimum, chance_text
-from gpsim.design.region import Bounds
+from gpsim.design.region import Bounds, Region
 from gpsim.design.rule import Rule
 from gpsim.design.scope import as_fits, region_of
-from gpsim.errors import DataError, check_prob, warn
+from gpsim.errors import DataError, DesignWarning, check_prob, issue, recorded, warn
 from gpsim.models.fit import Fit
 from gpsim.models.fits import Fits
 from gpsim.runs import Runs
+from gpsim.runs.space import Space
 
 
 def best(
@@ -55,7 +56,8 @@ def best(
     Returns
     -------
     Optimum
-        If no setting is probably feasible, it is the nearest, and a `FitWarning` says so.
+        If no setting is probably feasible, it is the nearest, and a `FitWarning` says so. A
+        `DesignWarning` says if the design has gaps at that setting, or where a better could lie.
 
     Raises
     ------
@@ -83,7 +85,7 @@ def best(
     appraisal = Appraisal(formulation, {n: fit.metamodel for n, fit in needed.items()}, region)
     setting = appraisal.best(seeded(rng)[0])
     for fit in needed.values():
-        fit.metamodel.space.warn_outside(region.recoded(setting, fit.metamodel.space.inputs))
+        _warn_if_unchecked(fit.metamodel.space, region, setting)
     try:
         history = fits.runs.to_frame()
     except DataError:  # The single runs are not known.
@@ -93,6 +95,16 @@ def best(
     space = optimum.fit.metamodel.space
     beyond = ((setting < space.low) | (setting > space.high)).any()  # As the bounds asked.
     return optimum if beyond else within_reason(optimum, appraisal)
+
+
+def _warn_if_unchecked(space: Space, region: Region, setting: Array) -> None:
+    """Of a best setting where there are no runs, or else of gaps that could hide a better one."""
+    best, others = (region.recoded(each, space.inputs) for each in (setting, region.survey))
+    space.warn_outside(best)
+    with recorded(DesignWarning) as warned:
+        space.blind_spots.warn_at(best)
+    if not warned and (doubt := space.blind_spots.over("That no setting is better rests", others)):
+        issue(doubt)
 
 
 def estimated(

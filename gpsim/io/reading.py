@@ -15,9 +15,11 @@ from gpsim.io.opening import Opener, Source
 from gpsim.io.request import Request
 from gpsim.runs import Runs
 from gpsim.runs.outputs import output_names
+from gpsim.runs.runs import keeping_warnings
 from gpsim.runs.structure.steps import Step, check_step
 
 
+@keeping_warnings
 def read_runs(
     path: Source,
     *,

@@ -1,7 +1,7 @@
 """What every fit can do, in arrays: all that prediction, resampling, design and plots use."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, Surface, square_root
 from gpsim.core.trends import slopes
+from gpsim.errors import DataError
 from gpsim.models.run_distribution.learning import learn_shape
 from gpsim.models.run_distribution.outcomes import Outcomes
 from gpsim.models.run_distribution.predictive import RunDistribution
@@ -21,6 +22,8 @@ from gpsim.models.support import suggested_support
 from gpsim.runs import Runs
 from gpsim.runs.log_scale import on_log_scale
 from gpsim.runs.space import Space
+
+_MOST_REFITTED_SITES = 500
 
 type Sampler = Callable[[int, np.random.Generator], Array]
 """Gives that many joint draws (draws, P) at points fixed beforehand."""
@@ -226,13 +229,8 @@ class Metamodel(ABC):
         residual : (n,)
             The observed mean's normal score.
         """
-        runs, moments = self.runs, []
-        for site, count in enumerate(runs.count):
-            others = self._afresh(_without(runs, site))
-            point = others.space.points(runs.settings[[site]])
-            mean, error = others.moments(point)
-            moments.append((mean[0], error[0] + others.noise(point)[0] / count))
-        return normal_leave_one_out(runs, *np.array(moments).T, prob=prob)
+        each = [self._refitted_without(site) for site in np.arange(len(self.sites))[:, None]]
+        return normal_leave_one_out(self.runs, *np.hstack(each), prob=prob)
 
     def parameters(self) -> xr.Dataset:
         """The estimates as a user should see them. By default, those that are single numbers."""
@@ -264,6 +262,20 @@ class Metamodel(ABC):
         """A quicker and rougher self, if it averages over more than so many parameter draws."""
         return self
 
+    def _leave_out(self, groups: Sequence[Array]) -> list[Array]:
+        """For each group of sites, their means' normal scores given all the sites outside it."""
+        if len(self.sites) > _MOST_REFITTED_SITES:
+            raise DataError(f"It takes a new fit for each, of up to {_MOST_REFITTED_SITES} sites.")
+        each = zip(groups, map(self._refitted_without, groups), strict=True)
+        return [standard_score(0, mean - self.runs.mean[own], error) for own, (mean, error) in each]
+
+    def _refitted_without(self, sites: Array) -> Array:
+        """The mean and variance (2, sites) of those sites' means, by a new fit to the others."""
+        others = self._afresh(_without(self.runs, sites))
+        points = others.space.points(self.runs.settings[sites])
+        mean, error = others.moments(points)
+        return np.array([mean, error + others.noise(points) / self.runs.count[sites]])
+
     def _outcomes(self) -> Outcomes:
         """The values that a run can take."""
         low, high = self.output_range
@@ -292,6 +304,11 @@ def run_distribution(metamodel: Metamodel, points: Array) -> RunDistribution:
 def thinned(metamodel: Metamodel, draws: int) -> Metamodel:
     """A quicker and rougher one, if it averages over more than so many draws of its parameters."""
     return metamodel._thinned(draws)
+
+
+def leave_out(metamodel: Metamodel, groups: Sequence[Array]) -> list[Array]:
+    """For each group of sites, their means' normal scores given all the sites outside it."""
+    return metamodel._leave_out(groups)
 
 
 def standard_score(level: float, mean: Array, variance: Array) -> Array:
@@ -323,10 +340,10 @@ def with_means(runs: Runs, means: Array) -> Runs:
     return replace(runs, mean=means.copy(), results=moved)
 
 
-def _without(runs: Runs, site: int) -> Runs:
+def _without(runs: Runs, sites: Array) -> Runs:
     by_site = ("settings", "mean", "variance", "count")
-    kept: dict[str, Any] = {name: np.delete(getattr(runs, name), site, axis=0) for name in by_site}
+    kept: dict[str, Any] = {name: np.delete(getattr(runs, name), sites, axis=0) for name in by_site}
     for name in ("results", "streams"):
         if (values := getattr(runs, name)) is not None:
-            kept[name] = values[runs.site_of_run != site]
+            kept[name] = values[~np.isin(runs.site_of_run, sites)]
     return replace(runs, **kept)

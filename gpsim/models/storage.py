@@ -164,6 +164,7 @@ def stored_runs(runs: Runs) -> tuple[dict[str, Any], Variables]:
         "replication": None,
         "notes": runs.notes,
         "failed": runs.failed,
+        "warnings": _stored_texts(runs.warnings),
     }
     variables: Variables = {"sites": (("site", "input"), runs.settings)}
     variables |= {name: (["site"], getattr(runs, name)) for name in ("mean", "variance", "count")}
@@ -185,8 +186,8 @@ def loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
         name, labels = described["name"], np.array(described["labels"], described["dtype"])
         streams = labels[dataset["replication"].to_numpy()]
     sites, output, notes = dataset["sites"].to_numpy(), record["output"], tuple(record["notes"])
-    failed = tuple(record.get("failed", ()))
-    return Runs(inputs, sites, output, mean, variance, count, values, streams, name, notes, failed)
+    texts = notes, tuple(record.get("failed", ())), _loaded_texts(record.get("warnings", ()))
+    return Runs(inputs, sites, output, mean, variance, count, values, streams, name, *texts)
 
 
 def refuse_others(functions: Iterable[str], needed: Iterable[str]) -> None:

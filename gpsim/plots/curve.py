@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from gpsim.errors import DataError
 from gpsim.models.fit import Fit
 from gpsim.plots.canvas import BLUE, GREY, INK, ORANGE, place
-from gpsim.plots.slices import Slices, described, matching, only
+from gpsim.plots.slices import Slices, matching, only
 from gpsim.runs import Runs
-from gpsim.runs.columns import Input
+from gpsim.runs.columns import Input, described
 from gpsim.runs.spacing import log_spaced
 
 type Truth = Callable[[pd.DataFrame], ArrayLike]

@@ -13,8 +13,9 @@ from gpsim.errors import DataError, check_choice, listed
 from gpsim.models.fit import Fit
 from gpsim.plots.canvas import INK, Panels, label_output, legend, literal, panels, place, set_scale
 from gpsim.plots.curve import Curve, Truth
-from gpsim.plots.slices import Slices, described, only
+from gpsim.plots.slices import Slices, only
 from gpsim.runs import Runs
+from gpsim.runs.columns import described
 
 
 def band(

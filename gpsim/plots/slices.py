@@ -99,11 +99,3 @@ def only(varied: list[str]) -> str:
             "with along=, and give values for the others with at=."
         )
     return varied[0]
-
-
-def described(values: Mapping[str, Any]) -> str:
-    """Such as "load = 0.8, servers = 3"."""
-    return ", ".join(
-        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in values.items()
-    )

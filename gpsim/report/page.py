@@ -17,16 +17,16 @@ from gpsim.analysis.sensitivity import sensitivity
 from gpsim.analysis.verdict import Checked, checked
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.suggestion import suggest
-from gpsim.errors import DataError, FitWarning, withheld
+from gpsim.errors import DataError, DesignWarning, FitWarning, withheld
 from gpsim.models.bayesian.fit import BayesianFit
 from gpsim.models.bayesian.trace import parameter_draws
 from gpsim.models.fit import Fit, check_fit
 from gpsim.plots.canvas import panels
 from gpsim.plots.checks import draw_loo
 from gpsim.plots.response import draw_contours, draw_curves
-from gpsim.plots.slices import described
 from gpsim.report.pictures import chains, embedded, page_style
 from gpsim.report.predictions import Response
+from gpsim.runs.columns import described
 from gpsim.runs.ranges import Log
 
 _MOST_ROWS = 12
@@ -94,7 +94,7 @@ def render(
     An `answer` is a heading and its lines, which go first.
     """
     fit = response.fit
-    with page_style():
+    with page_style(), withheld(DesignWarning):  # The verdict gives it once for the whole page.
         several = len(response.slices.varied) > 1
         effects = _attempt(lambda: _effects(fit, seed)) if several else None
         return filled(

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gpsim.core.numerics.seeds import Seed
-from gpsim.errors import ShapeError, ShapeWarning, check_prob, withheld
+from gpsim.errors import DesignWarning, ShapeError, ShapeWarning, check_prob, withheld
 from gpsim.models.fit import Fit
 from gpsim.plots.curve import Curve
 from gpsim.plots.slices import Slices, matching
@@ -51,12 +51,13 @@ class Response:
     @classmethod
     def of(cls, fit: Fit, shape: Mapping[str, str] | None, prob: float, rng: Seed) -> "Response":
         slices, space = Slices.through(fit), fit.metamodel.space
-        lines = [space.settings(slices.grid(name)) for name in slices.varied]
+        lines = [space.settings(slices.grid(name), extrapolate=True) for name in slices.varied]
         settings = np.vstack([fit.runs.settings, *lines])
         # Rounded, so that a slice's point gives way to the site that it falls on.
         settings = settings[np.unique(space.points(settings).round(9), True, axis=0)[1]]
         x = space.frame(settings[np.lexsort(settings.T[::-1])])
-        return cls(fit, shape, slices, x, predictions(fit, x, shape, prob, rng))
+        with withheld(DesignWarning):  # The verdict gives it, for the whole region.
+            return cls(fit, shape, slices, x, predictions(fit, x, shape, prob, rng))
 
     @property
     def curves(self) -> list[Curve]:

@@ -1,6 +1,6 @@
 """Checks that turn a user's column into a clean array."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -94,6 +94,20 @@ class Input:
             return pd.Series(self.levels).to_numpy()[values.astype(int)]
         integer = self.kind == "integer" and (values == values.round()).all()
         return values.astype(np.int64 if integer else float)
+
+
+def settings_frame(inputs: Sequence[Input], settings: Array) -> pd.DataFrame:
+    """Settings (P, inputs) as the user knows them, with labels and integers restored."""
+    columns = zip(inputs, settings.T, strict=True)
+    return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
+
+
+def described(values: Mapping[str, Any]) -> str:
+    """Such as "load = 0.8, servers = 3"."""
+    return ", ".join(
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in values.items()
+    )
 
 
 def log_names(given: str | Sequence[str], inputs: Sequence[str]) -> list[str]:

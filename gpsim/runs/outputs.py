@@ -76,7 +76,7 @@ def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
 def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str, T]:
     """The work's result for each output. A warning or an error that several give comes once.
 
-    An error has those outputs as its attribute `outputs`.
+    An error has those outputs as its attribute `outputs`, and so has a warning unless all gave it.
     """
     results, issued, errors = {}, {}, {}
     for name in outputs:
@@ -92,8 +92,10 @@ def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str,
         vars(first)["outputs"] = alike
         raise first
     warnings = {text: warning for own in issued.values() for text, warning in own.items()}
-    for text, warning in zip(attributed(issued), warnings.values(), strict=True):
-        warn(text, type(warning), **vars(warning))
+    for told, (text, warning) in zip(attributed(issued), warnings.items(), strict=True):
+        alike = [name for name, own in issued.items() if text in own]
+        which = {"outputs": alike} if len(alike) < len(issued) else {}
+        warn(told, type(warning), **vars(warning) | which)
     return results
 
 

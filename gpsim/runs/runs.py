@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial, reduce, wraps
 from html import escape
 from typing import Any, NoReturn
 
@@ -11,9 +11,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, FitWarning, Message, listed, message_of, warn, withheld
+from gpsim.errors import (
+    DataError,
+    FitWarning,
+    Message,
+    listed,
+    message_of,
+    recorded,
+    warn,
+    withheld,
+)
 from gpsim.runs.arrays import checked_results, checked_summary
-from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows
+from gpsim.runs.columns import DROP_MISSING, Input, numbers, require_finite, rows, settings_frame
 from gpsim.runs.failed import Settings, attempted, failed_settings
 from gpsim.runs.frames import Points, as_frame, check_roles, unused_name
 from gpsim.runs.grouping import group, pool, stream_labels
@@ -29,6 +38,24 @@ from gpsim.runs.outputs import (
 from gpsim.runs.structure.rows import Rows
 from gpsim.runs.structure.selection import runs_in_frame
 from gpsim.runs.structure.steps import Step
+
+
+def keeping_warnings[**P](build: Callable[P, "Runs"]) -> Callable[P, "Runs"]:
+    """Makes the runs that a function builds remember its warnings, for the verdict on a fit."""
+
+    @wraps(build)
+    def keep(*arguments: P.args, **options: P.kwargs) -> "Runs":
+        with recorded(FitWarning) as issued:
+            runs = build(*arguments, **options)
+
+        def kept(part: Runs) -> Runs:
+            own = [w for w in issued if part.output in getattr(w, "outputs", [part.output])]
+            texts = dict.fromkeys([*part.warnings, *map(message_of, own)])
+            return replace(part, warnings=tuple(texts))
+
+        return changed(runs, kept) if issued else runs
+
+    return keep
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +88,8 @@ class Runs:
     failed : tuple of dict
         The setting of each run that gave no result, as a simulator takes it. It may lie outside
         the sites' range, or have a level that no site has.
+    warnings : tuple of str
+        The doubts that reading them raised. Each was also issued as a `FitWarning`.
 
     Examples
     --------
@@ -82,6 +111,7 @@ class Runs:
     replication: str | None = None
     notes: tuple[str, ...] = ()
     failed: Settings = ()
+    warnings: tuple[str, ...] = ()
 
     __iter__ = None  # Or Python would iterate by `__getitem__`.
 
@@ -134,6 +164,7 @@ class Runs:
         return runs
 
     @classmethod
+    @keeping_warnings
     def from_frame(
         cls,
         frame: pd.DataFrame,
@@ -231,6 +262,7 @@ class Runs:
         return with_failed(runs, dropped) if len(dropped) else runs
 
     @classmethod
+    @keeping_warnings
     def from_summary(
         cls,
         x: Points,
@@ -305,8 +337,7 @@ class Runs:
     @property
     def sites(self) -> pd.DataFrame:
         """The distinct settings of the inputs, a row a site."""
-        columns = zip(self._inputs, self.settings.T, strict=True)
-        return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
+        return settings_frame(self._inputs, self.settings)
 
     def to_frame(self) -> pd.DataFrame:
         """The runs as a table.
@@ -335,6 +366,7 @@ class Runs:
             frame[self.replication] = self.streams
         return frame
 
+    @keeping_warnings
     def extend(self, more: "Runs | pd.DataFrame") -> "Runs":
         """These runs and more.
 
@@ -397,7 +429,8 @@ class Runs:
                 frame[label] = comparable_labels(frame[label])
             both = self._like(frame, label, [self, more])
         notes = tuple(dict.fromkeys(self.notes + more.notes + both.notes))
-        return replace(both, notes=notes, failed=self.failed + more.failed)
+        warnings = tuple(dict.fromkeys(self.warnings + more.warnings))
+        return replace(both, notes=notes, failed=self.failed + more.failed, warnings=warnings)
 
     def _like(self, frame: pd.DataFrame, replication: str | None, parts: list["Runs"]) -> "Runs":
         """Runs with the same names, and with the log inputs of any of the parts."""
@@ -478,8 +511,9 @@ class JointRuns(Runs):
 
     def __init__(self, outline: Runs, parts: Mapping[str, Runs], table: Array | None) -> None:
         shared = ("_inputs", "settings", "count", "streams", "replication", "failed")
-        notes = attributed({name: part.notes for name, part in parts.items()})
-        vars(self).update({name: getattr(outline, name) for name in shared}, notes=notes)
+        vars(self).update({name: getattr(outline, name) for name in shared})
+        for texts in ("notes", "warnings"):
+            vars(self)[texts] = attributed({name: getattr(p, texts) for name, p in parts.items()})
         vars(self).update(_outline=outline, _by_output=dict(parts), _table=table)
 
     def _refuse(self) -> NoReturn:
@@ -543,7 +577,7 @@ def outlined(runs: Runs) -> tuple[Runs, Array | None]:
     """The outline and the table of a `JointRuns`, or what they would be for one output."""
     if isinstance(runs, JointRuns):
         return runs._outline, runs._table
-    outline = replace(runs, output=unused_name("", runs.inputs), notes=())
+    outline = replace(runs, output=unused_name("", runs.inputs), notes=(), warnings=())
     if runs.results is None:
         return outline, None
     return replace(outline, results=np.arange(runs.count.sum(), dtype=float)), runs.results[:, None]

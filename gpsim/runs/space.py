@@ -8,7 +8,8 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, ExtrapolationWarning, listed, unknown_name, warn
-from gpsim.runs.columns import Input
+from gpsim.runs.blind_spots import BlindSpots
+from gpsim.runs.columns import Input, settings_frame
 from gpsim.runs.frames import Points, as_frame
 from gpsim.runs.ranges import Range
 from gpsim.runs.relations import Relation, find_relations
@@ -69,6 +70,13 @@ class Space:
         """The linear relations among the inputs that every site keeps."""
         return find_relations(self.inputs, self.site_settings)
 
+    @cached_property
+    def blind_spots(self) -> BlindSpots:
+        """What the design cannot show. Inputs in a relation are not meant to fill the region."""
+        related = [index for each in self.relations for index in each.members]
+        free = np.setdiff1d(np.flatnonzero(self.varied), related).astype(int).tolist()
+        return BlindSpots(self.inputs, self.ranges, self.site_settings, free)
+
     @property
     def relations_text(self) -> str:
         return " and ".join(each.text(self.inputs) for each in self.relations)
@@ -104,7 +112,7 @@ class Space:
         return np.array([self.inputs[i].kind != "categorical" for i, _ in self.columns])
 
     def settings(self, x: Points, *, extrapolate: bool = False) -> Array:
-        """The user's `x`, checked. Leaving the region warns, unless `extrapolate` expects it."""
+        """The user's `x`, checked. Leaving what the sites show warns, unless `extrapolate`."""
         names = [each.name for each in self.inputs]
         varied = [name for name, varies in zip(names, self.varied, strict=True) if varies]
         try:
@@ -131,6 +139,7 @@ class Space:
         if not extrapolate:
             self.warn_outside(settings)
             self._warn_off_relations(settings)
+            self.blind_spots.warn_at(settings)
         return settings
 
     def points(self, settings: Array) -> Array:
@@ -167,8 +176,7 @@ class Space:
         return np.where(discrete, np.floor(settings), settings).clip(self.low, self.high)
 
     def frame(self, settings: Array) -> pd.DataFrame:
-        columns = zip(self.inputs, settings.T, strict=True)
-        return pd.DataFrame({each.name: each.decode(values) for each, values in columns})
+        return settings_frame(self.inputs, settings)
 
     def warn_outside(self, settings: Array) -> None:
         low, high = self.at(np.full((2, len(self.inputs)), [[-1e-6], [1 + 1e-6]]))

@@ -4,6 +4,7 @@ Equation numbers are those of Ankenman, Nelson and Staum (2008), with their cons
 widened to any trend.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -104,11 +105,20 @@ class Predictor(Conditions):
 
         The trend is estimated afresh and the kernel is not (Dubrule's closed form).
         """
-        whitener = np.stack([inverted(root) for root in self._root])
-        through_trend = solved(self._trend_root, self._basis.mT @ whitener)
+        whitener, through_trend = self._precision_factors()
         precision = (whitener**2).sum(axis=1) - (through_trend**2).sum(axis=1)
         precision = precision.clip(min=np.finfo(float).tiny)
         return self.outputs - self.weights / precision, 1 / precision
+
+    def leave_out(self, groups: Sequence[Array]) -> list[Array]:
+        """For each group of sites, the normal scores (B, ·) of its outputs given all the others."""
+        factors, scores = self._precision_factors(), []
+        for group in groups:
+            whitener, through_trend = (each[..., group] for each in factors)
+            covariance = np.linalg.inv(whitener.mT @ whitener - through_trend.mT @ through_trend)
+            variance = np.einsum("bii->bi", covariance).clip(min=np.finfo(float).tiny)
+            scores.append(np.matvec(covariance, self.weights[:, group]) / np.sqrt(variance))
+        return scores
 
     @cached_property
     def coefficients(self) -> Array:
@@ -153,6 +163,11 @@ class Predictor(Conditions):
         diagonal = np.einsum("bii->bi", system[:, :size])
         np.reciprocal(diagonal, out=diagonal)
         return system
+
+    def _precision_factors(self) -> tuple[Array, Array]:
+        """W and T, where WᵀW − TᵀT is the outputs' precision with the trend integrated out."""
+        whitener = np.stack([inverted(root) for root in self._root])
+        return whitener, solved(self._trend_root, self._basis.mT @ whitener)
 
     def _error_factors(self, points: Array) -> tuple[Array, Array]:
         """Roots of the two terms of (19): what the sites explain, and the trend's error."""

@@ -1,16 +1,18 @@
 """A Bayesian metamodel: the kriging algebra over a batch of posterior draws."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from gpsim.core.numerics.arrays import Array, Surface, chunks
 from gpsim.core.numerics.threads import one_blas_thread
+from gpsim.core.prediction.conditioning import MOST_EXACT_SITES
+from gpsim.core.prediction.exact import Predictor
 from gpsim.core.trends import Trend
 from gpsim.errors import DataError, Message, Option
 from gpsim.models.bayesian import convergence, laplace
@@ -132,10 +134,8 @@ class BayesianMetamodel(Metamodel):
         return self.estimates.family.variance(log_noise, u.mean(axis=0)) * self._unit**2
 
     def leave_one_out(self, prob: float) -> tuple[Array, Array]:
-        few = len(self._mixture.chosen) <= _MOST_CHECKED_DRAWS
-        batch = self._mixture if few else self._batch(self._spread(_MOST_CHECKED_DRAWS))
         observed = self.estimates.family.relative(self.runs.mean)
-        summary, residual = leave_one_out(batch, observed, self.runs.count, prob)
+        summary, residual = leave_one_out(self._checked_draws, observed, self.runs.count, prob)
         summary = self._in_units(summary, False)
         # An end that is the site's own mean must not miss it by rounding.
         same = np.isclose(summary[2:], self.runs.mean, 1e-12, 1e-12 * abs(self._unit))
@@ -221,6 +221,14 @@ class BayesianMetamodel(Metamodel):
         vars(thinned)["_mixture"] = self._batch(self._spread(min(draws, len(self._mixture.chosen))))
         return thinned
 
+    def _leave_out(self, groups: Sequence[Array]) -> list[Array]:
+        """By the working values, at draws of the parameters that all the sites gave."""
+        kriged = self._checked_draws.kriged_working_values
+        if not isinstance(kriged, Predictor):
+            raise DataError(f"It takes an exact fit, of up to {MOST_EXACT_SITES:,} sites.")
+        chances = [ndtr(scores).mean(axis=0) for scores in kriged.leave_out(groups)]
+        return [np.sign(self._unit) * ndtri(each) for each in chances]
+
     def _outcomes(self) -> Outcomes:
         if self.model.family == "auto" or self.estimates.version_1:
             return super()._outcomes()
@@ -263,6 +271,11 @@ class BayesianMetamodel(Metamodel):
             most = _MOST_LATENT_DRAWS
         count = np.clip(8 * 10**6 // len(self.sites) ** 2, found.least_draws, most)
         return self._batch(self._spread(int(count)))
+
+    @property
+    def _checked_draws(self) -> Batch:
+        few = len(self._mixture.chosen) <= _MOST_CHECKED_DRAWS
+        return self._mixture if few else self._batch(self._spread(_MOST_CHECKED_DRAWS))
 
     def _spread(self, count: int) -> Array:
         """The positions of up to `count` draws, evenly along the joined chains."""
