@@ -131,11 +131,7 @@ def _judged(fit: Fit, left_out: xr.Dataset | DataError) -> Verdict:
             findings += skill(left_out)
             findings += at_sites.interpolated_noise(fit, left_out)
 
-    fitted, noise = fit.predict(runs.sites, prob=CHECKED_PROB), fit.noise(runs.sites).values
-    findings += at_sites.own_means(runs, fitted)
-    findings += at_sites.impossible_bounds(runs, fitted)
-    findings += at_sites.understated_noise(runs, noise)
-    findings += at_sites.long_tail(runs, fitted, noise)
+    findings += at_sites.against_own_runs(fit)
     findings += (lost := list(at_sites.lost_runs(runs)))
     if unseen:
         findings.append(Finding("care", str(unseen)))

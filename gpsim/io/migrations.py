@@ -69,6 +69,20 @@ def _bayesian(dataset: xr.Dataset, records: Records) -> xr.Dataset:
     }
     if "smooth_size" in old:
         new["shared_at"] = old["smooth_size"]
+    return _with_estimates(dataset, new)
+
+
+def _from_version_2(dataset: xr.Dataset, records: Records) -> xr.Dataset:
+    """Its Bayesian model is today's with no effects and no ridge, and with no site reweighted."""
+    if records["model"]["name"] != "BayesianKriging":
+        return dataset
+    columns = dataset[ESTIMATE + "length_scale"].shape[-1]
+    new = dict.fromkeys(("interaction", "ridge"), np.zeros((1, 1)))
+    new |= dict.fromkeys(("effect", "curvature", "direction"), np.zeros((1, 1, columns)))
+    return _with_estimates(dataset, new | {"weight": np.ones(dataset.sizes["site"])})
+
+
+def _with_estimates(dataset: xr.Dataset, new: dict[str, Any]) -> xr.Dataset:
     arrays = {ESTIMATE + name: np.asarray(values) for name, values in new.items()}
     return dataset.assign({n: ([f"{n}_{i}" for i in range(a.ndim)], a) for n, a in arrays.items()})
 
@@ -80,4 +94,4 @@ def _with_shape(note: str) -> Any:
     return [found[1], ["shape", shape], found[3]]
 
 
-_STEPS: list[Callable[[xr.Dataset, Records], xr.Dataset]] = [_from_version_1]
+_STEPS: list[Callable[[xr.Dataset, Records], xr.Dataset]] = [_from_version_1, _from_version_2]

@@ -16,7 +16,7 @@ import xarray as xr
 from gpsim.errors import DataError
 from gpsim.models.heap import heaps_are_sound
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RECORDS = ("model", "runs", "fit")
 _SIGNATURE = b"\x89HDF"
 

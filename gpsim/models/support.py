@@ -9,6 +9,9 @@ from gpsim.runs import Runs
 
 ROUNDING = 1e-9
 
+LEAST_MAGNITUDE = 1e-130
+"""Of an output whose variances floating point can still hold."""
+
 
 @dataclass(frozen=True)
 class Support:

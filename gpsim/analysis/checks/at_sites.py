@@ -10,15 +10,33 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from gpsim.analysis.checks.finding import FEW_SITES, Finding
+from gpsim.analysis.checks.finding import CHECKED_PROB, FEW_SITES, Finding
 from gpsim.analysis.checks.whole_numbers import count_limits
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, FitWarning, withheld
 from gpsim.models.fit import Fit
 from gpsim.models.plug_in import PlugIn
 from gpsim.models.stochastic import StochasticKriging
+from gpsim.models.support import LEAST_MAGNITUDE
 from gpsim.runs import Runs
 from gpsim.runs.survival import failed_by_site
+
+
+def against_own_runs(fit: Fit) -> Iterator[Finding]:
+    """The checks of the fit's estimates and noise at the sites."""
+    runs = fit.runs
+    if 0 < np.abs(runs.mean).max() < LEAST_MAGNITUDE:
+        yield Finding(
+            "care",
+            "The runs are too small to square, so the fit was not checked against their scatter. "
+            "Multiply the output by a large constant.",
+        )
+        return
+    fitted, noise = fit.predict(runs.sites, prob=CHECKED_PROB), fit.noise(runs.sites).values
+    yield from own_means(runs, fitted)
+    yield from impossible_bounds(runs, fitted)
+    yield from understated_noise(runs, noise)
+    yield from long_tail(runs, fitted, noise)
 
 
 def own_means(runs: Runs, fitted: xr.Dataset) -> Iterator[Finding]:

@@ -1,13 +1,15 @@
-"""Batches of covariance functions: a kernel with its length scales, variance and warp."""
+"""Batches of covariance functions: a kernel with its length scales, variance, warp and effects."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from gpsim.core.kernels import sums
 from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.kernels.effects import spline_terms
+from gpsim.core.kernels.sums import Packed, Points
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.simd import WIDTH, aligned_zeros, interleaved, plain
 from gpsim.core.numerics.threads import in_threads
@@ -38,6 +40,13 @@ class Covariance:
     blend : (B, 2), optional
         Smoothness s and roughness r, for the correlation
         (1 − r) ((1 − s) kernel + s Gaussian) + r Matérn 5/2 at five times the distance.
+    direction : (B, d), optional
+        The warped points' coordinate along it adds to their distance, as one more input with a
+        length scale of 1. That suits a ridge that lies across the inputs.
+    effects : (B, d, 2), optional
+        The sds of each input's line and curve, in a kernel that is added; see `effects`.
+    interaction : (B,), optional
+        The τ of that kernel.
     """
 
     kernel: Kernel
@@ -45,10 +54,13 @@ class Covariance:
     variance: Array
     warp: Array | None = None
     blend: Array | None = None
+    direction: Array | None = None
+    effects: Array | None = None
+    interaction: Array | None = None
 
     def __getitem__(self, chosen: Any) -> "Covariance":
         """Part of the batch."""
-        arrays = self.length_scale, self.variance, self.warp, self.blend
+        arrays = [getattr(self, each.name) for each in fields(self)[1:]]
         parts: list[Any] = [None if each is None else each[chosen] for each in arrays]
         return Covariance(self.kernel, *parts)
 
@@ -56,8 +68,16 @@ class Covariance:
         """Covariances (B, P, Q) between points (P, d) and (Q, d)."""
         batch, groups = len(self.variance), -(-len(b) // WIDTH)
         out = np.empty((batch, len(a), groups, WIDTH))
-        sums.fill_covariances(self._packed(a), interleaved(self._bent(b)), out)
+        sums.fill_covariances(self._packed(), self._sites(a), self._groups(b), out)
         return out.reshape(batch, len(a), groups * WIDTH)[..., : len(b)]
+
+    def diagonal(self, points: Array) -> Array:
+        """The variance (B, P) at each point."""
+
+        def fill(batch: Packed, _: Any, groups: Points, *rest: Any) -> None:
+            sums.fill_variances(batch, groups, rest[-1])
+
+        return self._at_points(fill, points, points[:1], 1)[:, 0]
 
     def with_noise(self, sites: Array, noise: Array) -> Array:
         """The covariance (B, n, n) of outputs with noise (B or 1, n) or (B or 1, n, n)."""
@@ -69,34 +89,40 @@ class Covariance:
         return total
 
     def scaled(self, points: Array) -> Array:
-        """The points (B, P, d) in units of length scales."""
-        return self._bent(points) / self.length_scale[:, None]
+        """The points (B, P, D) in units of length scales, with any coordinate along the ridge."""
+        return self._bent(points) * self._rates[:, None]
 
     def sums(self, points: Array, sites: Array, weights: Array) -> Array:
         """Σᵢ weightᵢ cov(point, siteᵢ), (B, P), for weights (B, n)."""
 
-        def fill(batch: Any, groups: Array, b: slice, _: slice, out: Array) -> None:
-            sums.fill_sums(batch, groups, plain(weights[b]), out)
+        def fill(batch: Any, there: Any, here: Any, b: slice, _: slice, out: Array) -> None:
+            sums.fill_sums(batch, there, here, plain(weights[b]), out)
 
         return self._at_points(fill, points, sites, 1)[:, 0]
 
     def gradient(self, points: Array, sites: Array, weights: Array) -> Array:
         """The gradient (B, P, d) of those sums."""
 
-        def fill(batch: Any, groups: Array, b: slice, _: slice, out: Array) -> None:
-            sums.fill_slopes(batch, groups, plain(weights[b]), out)
+        def fill(batch: Any, there: Any, here: Any, b: slice, _: slice, out: Array) -> None:
+            sums.fill_slopes(batch, there, here, plain(weights[b]), out)
 
-        gradient = self._at_points(fill, points, sites, points.shape[1]).mT
-        return gradient if self.warp is None else gradient * warped(points, self.warp[:, None])[1]
+        inputs, bent = points.shape[1], self._rates.shape[1]
+        found = self._at_points(fill, points, sites, bent + inputs).mT
+        by_warped, along_ridge, by_curves = np.split(found, [inputs, bent], axis=2)
+        if self.direction is not None:
+            by_warped = by_warped + along_ridge * self.direction[:, None]
+        if self.warp is not None:
+            by_warped = by_warped * warped(points, self.warp[:, None])[1]
+        return by_warped + by_curves
 
     def moments(
         self, points: Array, sites: Array, basis: Array, system: Array, weights: Array
     ) -> Array:
-        """The two sums (B, 2, P) of `fill_moments`, for the points' basis (P, p)."""
+        """The two results (B, 2, P) of `fill_moments`, for the points' basis (P, p)."""
 
-        def fill(batch: Any, groups: Array, b: slice, part: slice, out: Array) -> None:
+        def fill(batch: Any, there: Any, here: Any, b: slice, part: slice, out: Array) -> None:
             work, terms = aligned_zeros(weights.shape[1]), interleaved(basis[part])
-            sums.fill_moments(batch, groups, terms, system[b], plain(weights[b]), work, out)
+            sums.fill_moments(batch, there, here, terms, system[b], plain(weights[b]), work, out)
 
         return self._at_points(fill, points, sites, 2)
 
@@ -109,13 +135,13 @@ class Covariance:
 
         def work(b: slice, share: slice) -> None:
             members = self[b]
-            packed, size = members._packed(sites), len(members.variance)
+            packed, there, size = members._packed(), members._sites(sites), len(members.variance)
             step = max(2**17 // (size * points.shape[1] * WIDTH), 1) * WIDTH
             for start in range(share.start, share.stop, step):
                 part = slice(start, min(start + step, share.stop))
-                groups = interleaved(members._bent(points[part]))
-                out = np.zeros((size, results, groups.shape[1], WIDTH))
-                fill(packed, groups, b, part, out)
+                here = members._groups(points[part])
+                out = np.zeros((size, results, len(here.terms), WIDTH))
+                fill(packed, there, here, b, part, out)
                 found[b, :, part] = out.reshape(size, results, -1)[..., : part.stop - start]
 
         cost = 4 * len(sites)
@@ -126,10 +152,36 @@ class Covariance:
         return found
 
     def _bent(self, points: Array) -> Array:
-        """The points (B or 1, P, d) after any warp."""
-        return points[None] if self.warp is None else warped(points, self.warp[:, None])[0]
+        """The points (B or 1, P, D) after any warp, with any coordinate along the ridge."""
+        bent = points[None] if self.warp is None else warped(points, self.warp[:, None])[0]
+        if self.direction is None:
+            return bent
+        along = bent @ self.direction[..., None]
+        return np.concatenate([np.broadcast_to(bent, (len(along), *points.shape)), along], axis=2)
 
-    def _packed(self, sites: Array) -> tuple[Any, ...]:
-        blend = np.zeros((len(self.variance), 2)) if self.blend is None else self.blend
-        arrays = self._bent(sites), 1 / self.length_scale, self.variance, blend
-        return self.kernel.form, *map(plain, arrays)
+    @property
+    def _rates(self) -> Array:
+        ridge = np.ones((len(self.variance), int(self.direction is not None)))
+        return np.hstack([1 / self.length_scale, ridge])
+
+    def _sites(self, points: Array) -> Points:
+        none = np.empty((len(points), 0, 4))
+        terms = none if self.effects is None else spline_terms(points)
+        return Points(plain(self._bent(points)), plain(terms))
+
+    def _groups(self, points: Array) -> Points:
+        bent, terms = self._sites(points)
+        groups, inputs = interleaved(bent), terms.shape[1]
+        lanes = interleaved(terms.reshape(len(points), 4 * inputs))
+        return Points(groups, lanes.reshape(groups.shape[1], inputs, 4, WIDTH))
+
+    def _packed(self) -> Packed:
+        size = len(self.variance)
+        arrays = (
+            self._rates,
+            self.variance,
+            np.zeros((size, 2)) if self.blend is None else self.blend,
+            np.zeros((size, 0, 2)) if self.effects is None else self.effects**2,
+            np.zeros(size) if self.interaction is None else self.interaction**2,
+        )
+        return Packed(self.kernel.form, *map(plain, arrays))

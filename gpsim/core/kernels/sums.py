@@ -1,6 +1,6 @@
 """Compiled sums of covariances over pairs of points, in SIMD."""
 
-from typing import Any
+from typing import NamedTuple
 
 from gpsim.core.kernels.catalogue import (
     COINCIDENT,
@@ -10,6 +10,7 @@ from gpsim.core.kernels.catalogue import (
     gaussian,
     matern52,
 )
+from gpsim.core.kernels.effects import LINE, spline, spline_slope, with_interactions
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.simd import (
     Vector,
@@ -23,6 +24,24 @@ from gpsim.core.numerics.simd import (
 
 SHORTER = 5.0
 """How much shorter the range of a blend's rough part is. Were it learned, it could mimic noise."""
+
+
+class Points(NamedTuple):
+    """Points as the kernel sees them. For SIMD they are interleaved: (groups, ..., WIDTH)."""
+
+    bent: Array  # (B or 1, P, D): the warped inputs, and then any coordinate along a ridge
+    terms: Array  # (P, d, 4): the `spline_terms` of the inputs, or (P, 0, 4) with no effects
+
+
+class Packed(NamedTuple):
+    """A batch of B covariance functions, as `Covariance` describes them."""
+
+    form: Form
+    rate: Array  # (B, D): one over the length scales
+    variance: Array  # (B,)
+    blend: Array  # (B, 2)
+    effects: Array  # (B, d, 2): the variances of the lines and the curves, or (B, 0, 2)
+    interaction: Array  # (B,): τ²
 
 
 @inlined
@@ -57,77 +76,118 @@ def short_range(r2: Vector) -> tuple[Vector, Vector]:
     return value, SHORTER**2 * slope
 
 
-# The entries below take a batch of covariance functions, as `Covariance._packed` gives it, and
-# points (B or 1, groups, d, WIDTH) interleaved for SIMD. Results have the points in lanes too.
+@inlined
+def _effect(sizes: Array, a: Vector, a_terms: Array, b: Vector, b_terms: Array) -> Vector:
+    return LINE * sizes[0] * (b - 0.5) * (a - 0.5) + sizes[1] * spline(a_terms, b_terms)
 
 
 @inlined
-def _row(array: Array, b: int) -> int:
-    return min(b, len(array) - 1)
+def _covariance(batch: Packed, b: int, here: Points, there: Points) -> Vector:
+    """Of member b, between a vector of points and one point or another vector."""
+    total = squares = splat(0.0)
+    for k in range(batch.effects.shape[1]):
+        sizes = batch.effects[b, k]
+        each = _effect(sizes, here.bent[k], here.terms[k], there.bent[k], there.terms[k])
+        total += each
+        squares += each * each
+    r2 = _distance(here.bent, there.bent, batch.rate[b])
+    stationary = batch.variance[b] * _blend(batch.form, batch.blend[b], r2)[0]
+    return stationary + with_interactions(total, squares, batch.interaction[b])
+
+
+@inlined
+def _site(sites: Points, b: int, i: int) -> Points:
+    return Points(sites.bent[min(b, len(sites.bent) - 1), i], sites.terms[i])
+
+
+@inlined
+def _group(points: Points, b: int, g: int) -> Points:
+    return _site(Points(as_vectors(points.bent), as_vectors(points.terms)), b, g)
+
+
+# In the entries below, `points` are interleaved and `sites` are not. Results have the points in
+# lanes too.
 
 
 @entry
-def fill_covariances(batch: Any, points: Array, out: Array) -> None:
+def fill_covariances(batch: Packed, sites: Points, points: Points, out: Array) -> None:
     """Covariances with the sites, into `out` (B, n, groups, WIDTH)."""
-    form, sites, rate, variance, blend = batch
     result = as_vectors(out)
     for b in range(len(out)):
-        here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
-        for i in range(len(there)):
-            for g in range(len(here)):
-                r2 = _distance(here[g], there[i], rate[b])
-                result[b, i, g] = variance[b] * _blend(form, blend[b], r2)[0]
+        for i in range(out.shape[1]):
+            for g in range(out.shape[2]):
+                result[b, i, g] = _covariance(batch, b, _group(points, b, g), _site(sites, b, i))
 
 
 @entry
-def fill_sums(batch: Any, points: Array, weights: Array, out: Array) -> None:
+def fill_variances(batch: Packed, points: Points, out: Array) -> None:
+    """Each point's covariance with itself, into `out` (B, 1, groups, WIDTH)."""
+    result = as_vectors(out)
+    for b in range(len(out)):
+        for g in range(out.shape[2]):
+            result[b, 0, g] = _covariance(batch, b, _group(points, b, g), _group(points, b, g))
+
+
+@entry
+def fill_sums(batch: Packed, sites: Points, points: Points, weights: Array, out: Array) -> None:
     """Σᵢ weightᵢ cov(point, siteᵢ), into `out` (B, 1, groups, WIDTH)."""
-    form, sites, rate, variance, blend = batch
     result = as_vectors(out)
     for b in range(len(out)):
-        here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
-        for g in range(len(here)):
-            total = splat(0.0)
-            for i in range(len(there)):
-                r2 = _distance(here[g], there[i], rate[b])
-                total += weights[b, i] * _blend(form, blend[b], r2)[0]
-            result[b, 0, g] = variance[b] * total
+        for g in range(out.shape[2]):
+            here, total = _group(points, b, g), splat(0.0)
+            for i in range(weights.shape[1]):
+                total += weights[b, i] * _covariance(batch, b, here, _site(sites, b, i))
+            result[b, 0, g] = total
 
 
 @entry
-def fill_slopes(batch: Any, points: Array, weights: Array, out: Array) -> None:
-    """The gradient of those sums, added to `out` (B, d, groups, WIDTH)."""
-    form, sites, rate, variance, blend = batch
-    result = as_vectors(out)
+def fill_slopes(batch: Packed, sites: Points, points: Points, weights: Array, out: Array) -> None:
+    """The derivatives of those sums, added to `out` (B, D + d, groups, WIDTH).
+
+    They are by the bent coordinates, and then by the inputs themselves through their curves.
+    """
+    result, bent = as_vectors(out), batch.rate.shape[1]
     for b in range(len(out)):
-        here, there = as_vectors(points[_row(points, b)]), sites[_row(sites, b)]
-        for g in range(len(here)):
-            for i in range(len(there)):
-                slope = _blend(form, blend[b], _distance(here[g], there[i], rate[b]))[1]
-                pull = 2 * variance[b] * weights[b, i] * slope
-                for k in range(there.shape[1]):
-                    result[b, k, g] += pull * (here[g, k] - there[i, k]) * rate[b, k] ** 2
+        rate, sizes = batch.rate[b], batch.effects[b]
+        for g in range(out.shape[2]):
+            here, terms = _group(points, b, g)
+            for i in range(weights.shape[1]):
+                there, site_terms = _site(sites, b, i)
+                slope = _blend(batch.form, batch.blend[b], _distance(here, there, rate))[1]
+                pull = 2 * batch.variance[b] * weights[b, i] * slope
+                for k in range(bent):
+                    result[b, k, g] += pull * (here[k] - there[k]) * rate[k] ** 2
+                total = splat(0.0)
+                for k in range(len(sizes)):
+                    total += _effect(sizes[k], here[k], terms[k], there[k], site_terms[k])
+                for k in range(len(sizes)):
+                    others = total - _effect(sizes[k], here[k], terms[k], there[k], site_terms[k])
+                    pull = weights[b, i] * (1.0 + batch.interaction[b] * others)
+                    curve = spline_slope(terms[k], site_terms[k])
+                    result[b, k, g] += pull * LINE * sizes[k, 0] * (there[k] - 0.5)
+                    result[b, bent + k, g] += pull * sizes[k, 1] * curve
 
 
 @entry
 def fill_moments(
-    batch: Any, points: Array, basis: Array, system: Array, weights: Array, work: Array, out: Array
-) -> None:
-    """Two sums for each point, into `out` (B, 2, groups, WIDTH).
+    batch: Packed, sites: Points, points: Points, basis: Array, system: Array, weights: Array,
+    work: Array, out: Array,
+) -> None:  # fmt: skip
+    """The kriging predictor and its error for each point, into `out` (B, 2, groups, WIDTH).
 
-    With v its covariances with the n sites, followed by its `basis` (groups, p, WIDTH), they are
-    weights · v, and the squares of `system`⁻¹ v: the first n less the next p. `system`
-    (B, n + p + 3, n + p) is lower triangular, and holds the reciprocals of its diagonal.
+    With v its covariances with the n sites, followed by its `basis` (groups, p, WIDTH), the first
+    is weights · v. The second is its variance, less the first n squares of `system`⁻¹ v, plus the
+    next p. `system` (B, n + p + 3, n + p) is lower triangular, and holds the reciprocals of its
+    diagonal.
     """
-    form, sites, rate, variance, blend = batch
     result, vector, terms = as_vectors(out), as_vectors(work), as_vectors(basis)
-    count, size = sites.shape[1], len(vector)
+    count, size = len(sites.terms), len(vector)
     for b in range(len(out)):
-        here, there, rows = as_vectors(points[_row(points, b)]), sites[_row(sites, b)], system[b]
-        for g in range(len(here)):
+        rows = system[b]
+        for g in range(out.shape[2]):
+            here = _group(points, b, g)
             for i in range(count):
-                r2 = _distance(here[g], there[i], rate[b])
-                vector[i] = variance[b] * _blend(form, blend[b], r2)[0]
+                vector[i] = _covariance(batch, b, here, _site(sites, b, i))
             for t in range(count, size):
                 vector[t] = terms[g, t - count]
             mean, explained = splat(0.0), splat(0.0)
@@ -143,7 +203,7 @@ def fill_moments(
                             rest -= rows[i, j] * vector[j]
                         vector[i] = rest = rest * rows[i, i]
                         explained += rest * rest if i < count else -1.0 * rest * rest
-            result[b, 0, g], result[b, 1, g] = mean, explained
+            result[b, 0, g], result[b, 1, g] = mean, _covariance(batch, b, here, here) - explained
 
 
 @entry

@@ -53,9 +53,10 @@ def aligned_zeros(*shape: int) -> Array:
 def interleaved(values: Array) -> Array:
     """Rows (..., P, k) a row to a lane, (..., ⌈P / WIDTH⌉, k, WIDTH); zeros fill the last."""
     *batch, count, columns = values.shape
-    padded = np.zeros((*batch, -(-count // WIDTH) * WIDTH, columns))
+    groups = -(-count // WIDTH)
+    padded = np.zeros((*batch, groups * WIDTH, columns))
     padded[..., :count, :] = values
-    return plain(padded.reshape(*batch, -1, WIDTH, columns).mT)
+    return plain(padded.reshape(*batch, groups, WIDTH, columns).mT)
 
 
 class _VectorType(types.Type):

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from gpsim.core.blocks import Cells, spread_sites
-from gpsim.core.kernels.catalogue import JITTER
 from gpsim.core.kernels.covariance import Covariance
 from gpsim.core.numerics.arrays import Array, Surface, cholesky, chunks, inverted, solved
 from gpsim.core.prediction.exact import Conditions, Mean
@@ -44,6 +43,10 @@ class ApproximatePredictor(Conditions):
         weights, precision = np.stack([member.left_out() for member in self._members], axis=1)
         precision = precision.clip(min=np.finfo(float).tiny)
         return self.outputs - weights / precision, 1 / precision
+
+    @property
+    def weights(self) -> Array:
+        return np.stack([member.weights() for member in self._members])
 
     @property
     def coefficients(self) -> Array:
@@ -102,7 +105,7 @@ class _Member:
     ) -> None:
         self.covariance, self.sites, self.trend, self.outputs = covariance, sites, trend, outputs
         self.inducing = sites[spread_sites(covariance.scaled(sites)[0], _INDUCING_SITES)]
-        jitter = _INDUCING_JITTER * covariance.variance[:, None]
+        jitter = _INDUCING_JITTER * covariance.diagonal(self.inducing)
         self.inducing_root = cholesky(covariance.with_noise(self.inducing, jitter))
         self.cells = Cells.of(sites, covariance.length_scale[0], _CELL_SITES)
         self.own, self.terms = self.cells.sort(sites), trend(sites[:1]).shape[1]
@@ -135,7 +138,7 @@ class _Member:
         return _CellMeans(self.cells, means)
 
     def error(self, points: Array) -> Array:
-        error = np.full(len(points), self.covariance.variance[0] * (1 + JITTER))
+        error = self.covariance.diagonal(points)[0]
         for cell, inside in enumerate(self.cells.sort(points)):
             for part in chunks(len(inside), len(self.root)):
                 known, unknown = self._error_factors(cell, points[inside[part]])
@@ -153,6 +156,13 @@ class _Member:
             if len(i) and len(j):
                 within[np.ix_(i, j)] = self.covariance(a[i], b[j])[0] - known_a @ known_b.T
         return within + left @ right.T
+
+    def weights(self) -> Array:
+        """Σ⁻¹ (outputs − trend), (n,)."""
+        result = np.empty(len(self.sites))
+        for cell, own in enumerate(self.own):
+            result[own] = self._weights(cell, self._basis(self.sites[own]))
+        return result
 
     def left_out(self) -> Array:
         """The weights, and the precision of each output given the others (2, n)."""

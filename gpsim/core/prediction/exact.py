@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gpsim.core.kernels.catalogue import JITTER
 from gpsim.core.kernels.covariance import Covariance
 from gpsim.core.numerics.arrays import Array, Surface, cholesky, chunks, inverted, solved
 from gpsim.core.trends import slopes
@@ -78,8 +77,7 @@ class Predictor(Conditions):
         sums = self.covariance.moments(
             points, self.sites, self.trend(points), self._system, weights
         )
-        error = self.covariance.variance[:, None] * (1 + JITTER) - sums[:, 1]
-        return sums[:, 0], error.clip(min=0)
+        return sums[:, 0], sums[:, 1].clip(min=0)
 
     def error_covariance(self, a: Array, b: Array) -> Array:
         """The covariance (B, P, Q) of the prediction errors at two sets of points."""

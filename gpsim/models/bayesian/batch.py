@@ -63,11 +63,16 @@ class Batch:
         return variance / found.replications * self.gain**2
 
     @cached_property
+    def working_noise(self) -> Array:
+        """That variance as kriging takes it."""
+        return self.own_noise / self.estimates.weight + NUGGET
+
+    @cached_property
     def response(self) -> Conditioned:
         """The response, on each draw's own scale: through its values at the sites, if drawn."""
         if self.estimates.linked is None:
             return self.kriged_working_values
-        jitter = np.outer(LATENT_JITTER * self._kernel.variance, np.ones(len(self.sites)))
+        jitter = np.repeat(self._latent_jitter, len(self.sites), axis=1)
         return self._conditioned(self.drawn("linked"), jitter)
 
     @cached_property
@@ -77,7 +82,7 @@ class Batch:
         values = scale.forward(found.fitted) + (found.observed - found.fitted) * self.gain
         if found.version_1:  # The bias of transforming a noisy mean.
             values += (1 - scale.power) * self.own_noise / (2 * self.gain * found.fitted)
-        noise = self.own_noise + NUGGET
+        noise = self.working_noise
         if found.shared is not None:
             own, gain = (
                 noise,
@@ -89,7 +94,7 @@ class Batch:
 
     def prior_covariance(self) -> Array:
         """Of the trend and the process at the sites (B, n, n)."""
-        terms, jitter = self.trend(self.sites), LATENT_JITTER * self._kernel.variance[:, None]
+        terms, jitter = self.trend(self.sites), self._latent_jitter
         trend = terms / self._trend_precision[:, None] @ terms.T
         return trend + self._kernel.with_noise(self.sites, jitter)
 
@@ -160,7 +165,25 @@ class Batch:
     def _kernel(self) -> Covariance:
         blend = np.column_stack([self.drawn(n) for n in ("smoothness", "roughness")])
         scales, variance = self.drawn("length_scale"), self.drawn("amplitude") ** 2
-        return Covariance(self.kernel, scales, variance, self.drawn("warp"), blend)
+        ridge, effects = self.drawn("ridge")[:, None], self._effects
+        return Covariance(
+            self.kernel,
+            scales / np.sqrt((1 - ridge).clip(min=1e-12)),
+            variance,
+            self.drawn("warp"),
+            blend,
+            np.sqrt(ridge) * self.drawn("direction") if ridge.any() else None,
+            effects if effects.any() else None,
+            self.drawn("interaction"),
+        )
+
+    @property
+    def _effects(self) -> Array:
+        return np.stack([self.drawn("effect"), self.drawn("curvature")], axis=2)
+
+    @property
+    def _latent_jitter(self) -> Array:
+        return LATENT_JITTER * (self._kernel.variance + (self._effects**2).sum((1, 2)))[:, None]
 
     @property
     def _trend_precision(self) -> Array:

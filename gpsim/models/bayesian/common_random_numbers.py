@@ -67,7 +67,7 @@ def split_by_residuals(runs: Runs, pilot: Batch) -> tuple[float, Array]:
     if not agreement > 2 * np.sqrt(information):
         return 1.0, np.empty((0, 0))
     correlation = min(agreement / information, _MOST_CORRELATION)
-    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0] * pilot.estimates.family.unit
+    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
     return 1 - correlation, correlation * overlap * np.outer(sd, sd)
 
 

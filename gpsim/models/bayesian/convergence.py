@@ -1,5 +1,7 @@
 """Whether the sampler's draws can be believed, in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpsim.core.blocks import spread_sites
@@ -57,6 +59,14 @@ def warnings(estimates: BayesianEstimates) -> list[str]:
             )
         )
     return found
+
+
+def aligned(estimates: BayesianEstimates) -> BayesianEstimates:
+    """The draws of the direction, all turned the same way. Its opposite gives the same kernel."""
+    direction = estimates.direction
+    rows = direction.reshape(-1, direction.shape[-1])
+    side = direction @ np.linalg.eigh(rows.T @ rows)[1][:, -1:]
+    return replace(estimates, direction=np.where(side * side.sum() < 0, -direction, direction))
 
 
 def stuck(estimates: BayesianEstimates) -> bool:

@@ -10,13 +10,16 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.transforms import Transform
 
 from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.kernels.effects import LINE
 from gpsim.core.kernels.sums import SHORTER
 from gpsim.core.numerics.arrays import Array, square_root
 from gpsim.models.bayesian.estimates import BayesianEstimates
+from gpsim.models.bayesian.family import quasi_deviance
 from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import (
     CONSTANT_SD,
     LATENT_JITTER,
+    NUMERIC_ONLY,
     PER_INPUT,
     PRIOR_DRAWS,
     SITE_SD,
@@ -24,8 +27,6 @@ from gpsim.models.bayesian.priors import (
 )
 from gpsim.models.bayesian.scale import Scale
 from gpsim.models.bayesian.site_means import SiteMean
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
@@ -97,11 +98,10 @@ class _SiteMeans:
     count: Array
 
     def log_density(self, means: Any, centre: Any, level: Any, exponent: Any) -> Any:
-        """The extended quasi-likelihood of Nelder and Pregibon (1987), by quadrature."""
-        family, along = self.mode.family, (_NODES[:, None] + 1) / 2
+        """The extended quasi-likelihood of Nelder and Pregibon (1987)."""
+        family = self.mode.family
         y = family.relative(means)
-        inverse = along / self._variance(y + along * (centre - y), level, exponent, pt)
-        deviance = (y - centre) ** 2 * (_WEIGHTS @ inverse)
+        deviance = quasi_deviance(y, centre, lambda u: self._variance(u, level, exponent, pt))
         own = self._variance(self.mode.anchors, level, exponent, pt) * family.unit**2
         return -(deviance + pt.log(2 * np.pi * own)) / 2
 
@@ -153,15 +153,33 @@ def _covariance(posterior: Posterior, p: dict[str, Any]) -> Any:
     """Of the trend and the Gaussian process at the sites."""
     warp = pt.switch(pt.abs(p["warp"]) < 1e-8, 1e-8, p["warp"])
     bent = pt.log1p(pt.expm1(warp) * posterior.sites) / warp
-    columns, scales = posterior.sites.shape[1], p["length_scale"]
-    smooth = (1 - p["smoothness"]) * posterior.kernel.in_pymc(columns, scales)
-    smooth += p["smoothness"] * Kernel("gaussian").in_pymc(columns, scales)
-    rough = Kernel("matern52").in_pymc(columns, scales / SHORTER)
-    blend = (1 - p["roughness"]) * smooth + p["roughness"] * rough
-    blend += pm.gp.cov.WhiteNoise(LATENT_JITTER**0.5)
     terms = posterior.trend(posterior.sites)[:, 1:]
     trend = CONSTANT_SD**2 + p["trend_amplitude"] ** 2 * (terms @ terms.T / max(terms.shape[1], 1))
-    return p["amplitude"] ** 2 * blend(bent) + trend
+    variance = p["amplitude"] ** 2 + (p["effect"] ** 2 + p["curvature"] ** 2).sum()
+    jitter = LATENT_JITTER * variance * np.eye(len(terms))
+    return trend + _effects(posterior.sites, bent, p) + _blend(posterior, bent, p) + jitter
+
+
+def _effects(sites: Array, bent: Any, p: dict[str, Any]) -> Any:
+    """Each input's line and curve, and the products of those of every two inputs."""
+    line = LINE * p["effect"] ** 2 * (bent[:, None] - 0.5) * (bent - 0.5)
+    square, gap = sites**2 - sites + 1 / 6, np.abs(sites[:, None] - sites)
+    spline = 90 * square[:, None] * square - 15 * (gap - gap**2) ** 2 + 0.5
+    each = line + p["curvature"] ** 2 * spline
+    pairs = (each.sum(axis=2) ** 2 - (each**2).sum(axis=2)) / 2
+    return each.sum(axis=2) + p["interaction"] ** 2 * pairs
+
+
+def _blend(posterior: Posterior, bent: Any, p: dict[str, Any]) -> Any:
+    """The stationary part, whose distance has one more coordinate along the ridge."""
+    across = pt.sqrt(1 - p["ridge"]) * bent / p["length_scale"]
+    along = pt.sqrt(p["ridge"]) * (bent * p["direction"]).sum(axis=1, keepdims=True)
+    columns = posterior.sites.shape[1] + 1
+    smooth = (1 - p["smoothness"]) * posterior.kernel.in_pymc(columns, 1.0)
+    smooth += p["smoothness"] * Kernel("gaussian").in_pymc(columns, 1.0)
+    rough = Kernel("matern52").in_pymc(columns, 1 / SHORTER)
+    blend = (1 - p["roughness"]) * smooth + p["roughness"] * rough
+    return p["amplitude"] ** 2 * blend(pt.concatenate([across, along], axis=1))
 
 
 def _parameter(posterior: Posterior, name: str) -> Any:
@@ -181,11 +199,11 @@ def _parameter(posterior: Posterior, name: str) -> Any:
     kind = pm.LogNormal if prior.link == "log" else pm.Normal
     if dims is None or space.numeric_columns.all():
         return kind(name, prior.mean, prior.sd, dims=dims)
-    # The levels of a categorical input share their length scales, and no warp moves them.
+    # The levels of a categorical input share their parameters, and some of those are 0.
     inputs, owner = np.unique([index for index, _ in space.columns], return_inverse=True)
     values = kind(f"{name}_by_input", prior.mean, prior.sd, shape=len(inputs))[owner]
     return pm.Deterministic(
-        name, values * space.numeric_columns if name == "warp" else values, dims=dims
+        name, values * space.numeric_columns if name in NUMERIC_ONLY else values, dims=dims
     )
 
 

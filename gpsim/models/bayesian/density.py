@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpsim.core.kernels.catalogue import Kernel
+from gpsim.core.kernels.effects import LINE
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.panels import panel_count, rows_in
 from gpsim.core.numerics.simd import (
@@ -24,6 +25,7 @@ from gpsim.core.numerics.simd import (
     lane_sum,
     splat,
 )
+from gpsim.models.bayesian.effects import Effects, add_effects, differentiate_effects
 from gpsim.models.bayesian.field import (
     Field,
     add_noise,
@@ -31,12 +33,14 @@ from gpsim.models.bayesian.field import (
     diagonal,
     differentiate,
     log_density,
+    pull_along_ridge,
 )
 from gpsim.models.bayesian.priors import CONSTANT_SD, NOISE_LEVEL_SD, PER_INPUT, SCALARS
 
 NOISE_KERNEL = Kernel("matern52").form
 _AMPLITUDE, _SMOOTHNESS, _ROUGHNESS, _TREND_AMPLITUDE, POWER = range(5)
-_LEVEL, _EXPONENT, _NOISE_AMPLITUDE, _KURTOSIS = range(5, len(SCALARS))
+_LEVEL, _EXPONENT, _NOISE_AMPLITUDE, _KURTOSIS, _INTERACTION, _RIDGE = range(5, len(SCALARS))
+_LENGTH_SCALE, _WARP, _NOISE_LENGTH_SCALE, _EFFECT, _CURVATURE, _DIRECTION = range(len(PER_INPUT))
 _FIRST = len(SCALARS)
 
 
@@ -44,6 +48,7 @@ class Data(NamedTuple):
     """All that the density needs besides the parameters."""
 
     sites: Array  # (d, n), in the unit cube
+    splines: Array  # (d, 4, n padded to whole panels): their `spline_terms`
     link: Array  # (2, panels, terms, WIDTH): Chebyshev series of working values and log slopes
     columns: Array  # (·, n), the fields of Columns
     shared: Array  # (n, n), the covariance of the means' noise that sites share; or empty
@@ -68,6 +73,8 @@ class Workspace(NamedTuple):
     """One thread's working arrays."""
 
     field: Field
+    effects: Effects
+    warped: Array  # (2, d, sites): the sites after the warp, and their derivatives by it
     parameters: Array  # Every one, on its unconstrained scale...
     gradient: Array  # ...and the log likelihood's derivatives by them.
     link: Array  # (2, 2, sites): the series at the power, and their derivatives by it
@@ -78,8 +85,9 @@ class Workspace(NamedTuple):
         """It serves fewer sites too."""
         parameters, gradient = np.zeros((2, _FIRST + len(PER_INPUT) * dimensions))
         link = aligned_zeros(2, 2, panel_count(count)).reshape(2, 2, -1)
-        field = Field.for_sites(count, dimensions)
-        return cls(field, parameters, gradient, link, np.zeros((3, count)))
+        field, effects = Field.for_sites(count, dimensions), Effects.for_sites(count, dimensions)
+        warped = np.zeros((2, dimensions, count))
+        return cls(field, effects, warped, parameters, gradient, link, np.zeros((3, count)))
 
 
 @entry
@@ -120,18 +128,18 @@ def log_posterior(
 def _response(data: Data, work: Workspace) -> float:
     """The part of the site means, and that of the sample variances in the noise's level."""
     compact()
-    field, parameters, gradient, link, noise = work
+    field, effects, _, parameters, gradient, link, noise = work
     log_variance, least = data.columns[0], data.columns[1]
     sample_variance, shape = data.columns[2], data.columns[3]
     variance, share, gain = noise[0], noise[1], noise[2]
-    d, n = data.sites.shape
+    n, interaction = data.sites.shape[1], exp(2 * parameters[_INTERACTION])
     smoothness, roughness = _logistic(parameters[_SMOOTHNESS]), _logistic(parameters[_ROUGHNESS])
     amplitude, weight = exp(2 * parameters[_AMPLITUDE]), exp(2 * parameters[_TREND_AMPLITUDE])
     power, matrix, trend = _logistic(parameters[POWER]), as_vectors(field.matrix), data.trend
 
-    for k in range(d):
-        _warp(data.sites[k], parameters[_FIRST + k], parameters[_FIRST + d + k], field.scaled[:, k])
+    _place_sites(data.sites, work)
     correlations(field, n, data.kernel, smoothness, roughness, amplitude, CONSTANT_SD**2)
+    add_effects(effects, data.splines, n, interaction, field.matrix)
     for panel in range(len(trend)):
         for i in range(rows_in(panel, n)):
             matrix[panel, i] += weight * as_vectors(trend)[panel, i]
@@ -168,10 +176,53 @@ def _response(data: Data, work: Workspace) -> float:
     gradient[_ROUGHNESS] = by_roughness * roughness * (1 - roughness)
     gradient[_TREND_AMPLITUDE] = 2 * weight * lane_sum(by_weight)
     gradient[POWER], gradient[_LEVEL] = by_power * power * (1 - power), by_level
-    for k in range(d):
-        gradient[_FIRST + k] = field.by_inputs[0, k]
-        gradient[_FIRST + d + k] = field.by_inputs[1, k]
+    by_interaction = differentiate_effects(effects, data.splines, n, interaction, field.matrix)
+    gradient[_INTERACTION] = by_interaction
+    _differentiate_places(n, amplitude, work)
     return total
+
+
+@inner
+def _place_sites(sites: Array, work: Workspace) -> None:
+    """Set the sites in the response's field and in its effects."""
+    compact()
+    (d, n), parameters, warped = sites.shape, work.parameters, work.warped
+    scaled, lines = work.field.scaled, work.effects.lines
+    along, across = sqrt(_logistic(parameters[_RIDGE])), sqrt(_logistic(-parameters[_RIDGE]))
+    for i in range(n):
+        scaled[0, d, i] = 0.0
+    for k in range(d):
+        _warp(sites[k], parameters[_at(_WARP, k, d)], warped[:, k])
+        rate = across * exp(-parameters[_at(_LENGTH_SCALE, k, d)])
+        slope = sqrt(LINE) * exp(parameters[_at(_EFFECT, k, d)])
+        work.effects.curves[k] = exp(2 * parameters[_at(_CURVATURE, k, d)])
+        for i in range(n):
+            value, by_warp = warped[0, k, i], warped[1, k, i]
+            scaled[0, k, i], scaled[1, k, i] = rate * value, rate * by_warp
+            scaled[0, d, i] += along * parameters[_at(_DIRECTION, k, d)] * value
+            lines[0, k, i], lines[1, k, i] = slope * (value - 0.5), slope * by_warp
+
+
+@inner
+def _differentiate_places(n: int, amplitude: float, work: Workspace) -> None:
+    """The chain rule, back through `_place_sites`."""
+    compact()
+    field, effects, warped, parameters, gradient = work[:5]
+    d, ridge = len(effects.curves), _logistic(parameters[_RIDGE])
+    pull_along_ridge(field, n, amplitude)
+    pull, gradient[_RIDGE] = field.scaled[1, d], 0.0
+    for k in range(d):
+        by_direction = by_warp = 0.0
+        for i in range(n):
+            by_direction += sqrt(ridge) * pull[i] * warped[0, k, i]
+            by_warp += sqrt(ridge) * pull[i] * warped[1, k, i]
+        direction, by_scale = parameters[_at(_DIRECTION, k, d)], field.by_inputs[0, k]
+        by_warp = direction * by_warp + field.by_inputs[1, k] + effects.by_inputs[2, k]
+        gradient[_at(_LENGTH_SCALE, k, d)], gradient[_at(_WARP, k, d)] = by_scale, by_warp
+        gradient[_at(_EFFECT, k, d)] = effects.by_inputs[0, k]
+        gradient[_at(_CURVATURE, k, d)] = effects.by_inputs[1, k]
+        gradient[_at(_DIRECTION, k, d)] = by_direction
+        gradient[_RIDGE] += (ridge * by_scale + (1 - ridge) * direction * by_direction) / 2
 
 
 @inner
@@ -183,10 +234,12 @@ def _noise(data: Data, work: Workspace) -> float:
     variance, by_kurtosis = data.columns[6], data.columns[7]
     d, n = data.sites.shape
     power, kurtosis = _logistic(parameters[POWER]), exp(parameters[_KURTOSIS])
-    amplitude, scales = exp(2 * parameters[_NOISE_AMPLITUDE]), _FIRST + 2 * d
+    amplitude = exp(2 * parameters[_NOISE_AMPLITUDE])
 
+    for i in range(n):  # The noise has no ridge.
+        field.scaled[0, d, i] = 0.0
     for k in range(d):
-        inverse = exp(-parameters[scales + k])
+        inverse = exp(-parameters[_at(_NOISE_LENGTH_SCALE, k, d)])
         for i in range(n):
             field.scaled[0, k, i] = data.sites[k, i] * inverse
     correlations(field, n, NOISE_KERNEL, 0.0, 0.0, amplitude, NOISE_LEVEL_SD**2)
@@ -202,7 +255,7 @@ def _noise(data: Data, work: Workspace) -> float:
         gradient[_EXPONENT] += field.weights[i] * log_base[i]
     gradient[POWER] -= 2 * gradient[_EXPONENT] * power * (1 - power)
     for k in range(d):
-        gradient[scales + k] = field.by_inputs[0, k]
+        gradient[_at(_NOISE_LENGTH_SCALE, k, d)] = field.by_inputs[0, k]
     return total
 
 
@@ -226,9 +279,15 @@ def _logistic(logit: float) -> float:
 
 
 @inlined
-def _warp(x: Array, log_scale: float, warp: float, out: Array) -> None:
-    """`covariance.warped` on [0, 1] in length scales, and its derivative by the warp."""
-    growth, inverse = expm1(warp), exp(-log_scale)
+def _at(kind: int, column: int, columns: int) -> int:
+    """The place of one of the `PER_INPUT` parameters."""
+    return _FIRST + kind * columns + column
+
+
+@inlined
+def _warp(x: Array, warp: float, out: Array) -> None:
+    """`covariance.warped` on [0, 1], and its derivative by the warp."""
+    growth = expm1(warp)
     for i in range(len(x)):
         if abs(warp) < 1e-6:
             by_warp = x[i] * (1 - x[i]) / 2
@@ -236,4 +295,4 @@ def _warp(x: Array, log_scale: float, warp: float, out: Array) -> None:
         else:
             warped = log1p(growth * x[i]) / warp
             by_warp = ((1 + growth) * x[i] / (1 + growth * x[i]) - warped) / warp
-        out[0, i], out[1, i] = warped * inverse, by_warp * inverse
+        out[0, i], out[1, i] = warped, by_warp

@@ -22,9 +22,14 @@ class BayesianEstimates:
     noise_exponent: Array
     noise_amplitude: Array
     kurtosis: Array
+    interaction: Array
+    ridge: Array
     length_scale: Array
     warp: Array
     noise_length_scale: Array
+    effect: Array
+    curvature: Array
+    direction: Array
     log_noise: Array  # At the sites, less the level, and before `Family.variance`.
     noise_values: Array  # The working values of that.
     linked: Array | None = None  # The response at the sites on its link's scale, if PyMC drew it.
@@ -36,6 +41,7 @@ class BayesianEstimates:
     fitted: Array  # The response about which the likelihood is taken as normal.
     anchors: Array  # See `Family.anchors`.
     replications: Array  # A run's variance over this is the mean's own, unshared one.
+    weight: Array  # What multiplies its working value's precision: 1, unless `exactness` raised it.
     noise_variances: Array  # Of `noise_values`, were there no excess kurtosis...
     by_kurtosis: Array  # ...and what a unit of it adds.
 
@@ -49,6 +55,7 @@ class BayesianEstimates:
     least_draws: int = 8  # That a summary averages over, however many sites there are.
     found_mode: bool = True
     converged: bool = True  # Whether the sampler did.
+    exact: bool = True  # Whether the draws passed the check of `exactness`.
     pymc_priors: bool = False  # Or other changes made in PyMC, which a saved model loses.
 
     # A fit from that format. Its model transformed the site means, warped the noise's inputs too,

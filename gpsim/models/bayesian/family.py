@@ -4,18 +4,20 @@ The model works in *relative* units, u = (output − origin) / unit, in which th
 and 1. With one edge or none, the site means have a geometric mean of 1.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.links import BOX_COX, LINKS, SOFT_BOX_COX, SOFT_LOGIT
-from gpsim.models.bayesian.support import gap
-from gpsim.models.support import Support
+from gpsim.models.bayesian.support import ON_EDGE, gap
+from gpsim.models.support import LEAST_MAGNITUDE, Support
 from gpsim.runs import Runs
+from gpsim.runs.grouping import pool
 
-_ON_EDGE = 1e-12
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,10 @@ class Family:
     def of(cls, runs: Runs, support: Support) -> "Family":
         edges = [each for each in (support.low, support.high) if np.isfinite(each)]
         distance = np.abs(runs.mean[:, None] - edges).min(axis=1, initial=np.inf)
-        on_edge = distance <= _ON_EDGE * distance.max()
-        if not edges or np.ptp(runs.mean) == 0 or _only_touches(runs, support, on_edge):
-            error = np.sqrt(np.nan_to_num(runs.variance) / runs.count)
+        on_edge, size = _negligible(distance, runs.mean), np.abs(runs.mean).max() or 1.0
+        scaled = in_units_of(runs, size)
+        if not edges or np.ptp(runs.mean) == 0 or _only_touches(scaled, support, on_edge):
+            error = size * np.sqrt(np.nan_to_num(scaled.variance) / runs.count)
             return cls(support, BOX_COX, *_positive_frame(runs.mean, error), 0.0, np.zeros(2))
         gaps = np.zeros(2)
         gaps[: len(edges)] = [gap(runs, support, edge) for edge in edges]
@@ -82,12 +85,13 @@ class Family:
         """To the link's nearest edge."""
         return np.minimum(u, 1 - u) if self.link == SOFT_LOGIT else u
 
+    def on_edge(self, u: Array) -> Array:
+        """Which site means lie on an edge of the link, or too near to be told from it."""
+        return (self.link != BOX_COX) & _negligible(self.distance(u), u)
+
     def anchors(self, u: Array) -> Array:
         """The site means, with any on an edge moved just inside, where the link is finite."""
-        if self.link == BOX_COX:
-            return u
-        inside = np.where(u < 0.5, self.knee / 2, 1 - self.knee / 2)
-        return np.where(self.distance(u) <= _ON_EDGE * self.distance(u).max(), inside, u)
+        return np.where(self.on_edge(u), np.where(u < 0.5, self.knee / 2, 1 - self.knee / 2), u)
 
     def log_base(self, u: Any, anchors: Array, xp: Any = np) -> Any:
         """The logarithm of what the variance is a power of. It is level far beyond the sites."""
@@ -116,6 +120,25 @@ class Family:
         return ((np.exp(log_noise) / self.variance(log_noise, u)) ** 4).clip(min=1e-2)
 
 
+def in_units_of(runs: Runs, unit: float) -> Runs:
+    """The runs divided by a positive unit. The variances of tiny ones, which underflow, return."""
+    results = None if runs.results is None else runs.results / unit
+    variance = runs.variance / unit / unit
+    if results is not None and unit < LEAST_MAGNITUDE:
+        variance = pool(runs.site_of_run, results, 0 * results, np.ones(len(results)))[1]
+    return replace(runs, mean=runs.mean / unit, variance=variance, results=results)
+
+
+def quasi_deviance(observed: Any, mean: Any, variance: Callable[[Any], Any], rank: int = 1) -> Any:
+    """2 ∫ (y − t) / V(t) dt from the mean to the observed y, by Gauss-Legendre quadrature.
+
+    The mean has `rank` dimensions, and the `variance` function V is given one more, in front.
+    """
+    along, weights = (each.reshape(-1, *(1,) * rank) for each in ((_NODES + 1) / 2, _WEIGHTS))
+    inverse = along / variance(observed + along * (mean - observed))
+    return (observed - mean) ** 2 * (weights * inverse).sum(axis=0)
+
+
 def rounded(values: Any, magnitude: Any = None) -> Any:
     """The values to 28 bits of a magnitude, so that a change of units leaves them identical.
 
@@ -123,6 +146,10 @@ def rounded(values: Any, magnitude: Any = None) -> Any:
     """
     step = np.ldexp(1.0, np.frexp(values if magnitude is None else magnitude)[1] - 28)
     return np.round(values / step) * step + 0.0
+
+
+def _negligible(distance: Array, means: Array) -> Array:
+    return distance <= ON_EDGE * max(distance.max(), np.ptp(means))
 
 
 def _only_touches(runs: Runs, support: Support, on_edge: Array) -> bool:

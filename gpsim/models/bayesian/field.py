@@ -33,7 +33,9 @@ NUGGET = 1e-8
 class Field(NamedTuple):
     """One thread's working arrays. Matrices are in panels, and rows of sites are padded to fit."""
 
-    scaled: Array  # (2, d, sites): the sites in length scales, and their derivatives by a warp
+    # (2, d + 1, sites): the sites in length scales, and their derivatives by a warp. The last
+    # coordinate is along a ridge, and `pull_along_ridge` puts its own result in its derivative.
+    scaled: Array
     by_inputs: Array  # (2, d): derivatives of the log density by the log length scales and warps
     values: Array
     weights: Array  # Σ⁻¹ values
@@ -47,7 +49,7 @@ class Field(NamedTuple):
         panels = panel_count(count)
         values, weights = aligned_zeros(2, panels).reshape(2, -1)
         return cls(
-            aligned_zeros(2, dimensions, panels).reshape(2, dimensions, panels * WIDTH),
+            aligned_zeros(2, dimensions + 1, panels).reshape(2, dimensions + 1, panels * WIDTH),
             np.zeros((2, dimensions)),
             values,
             weights,
@@ -143,7 +145,7 @@ def differentiate(field: Field, count: int, variance: float) -> tuple[float, flo
                     by_smoothness += pull * pair[2]
                     by_roughness += pull * pair[3]
     scaled, columns = field.scaled, in_lanes(field.scaled)
-    for k in range(scaled.shape[1]):
+    for k in range(field.by_inputs.shape[1]):
         by_scale = by_warp = splat(0.0)
         for panel in range(panels):
             here, bend = columns[0, k, panel], columns[1, k, panel]
@@ -162,6 +164,22 @@ def differentiate(field: Field, count: int, variance: float) -> tuple[float, flo
         variance * lane_sum(by_smoothness),
         variance * lane_sum(by_roughness),
     )
+
+
+@inlined
+def pull_along_ridge(field: Field, count: int, variance: float) -> None:
+    """After `differentiate`, set `scaled[1, -1]` to the derivative by `scaled[0, -1]`."""
+    along, result, pairs = field.scaled[0, -1], field.scaled[1, -1], as_vectors(field.pairs)
+    panels = (count - 1) // WIDTH + 1
+    for panel in range(panels):
+        in_lanes(result)[panel] = splat(0.0)
+    for i in range(count):
+        own = splat(0.0)
+        for panel in range(i // WIDTH, panels):
+            pull = 2 * variance * pairs[panel, i, 1] * (in_lanes(along)[panel] - along[i])
+            in_lanes(result)[panel] += pull
+            own += pull
+        result[i] -= lane_sum(own)
 
 
 @inlined

@@ -15,7 +15,7 @@ from gpsim.core.prediction.conditioning import MOST_EXACT_SITES
 from gpsim.core.prediction.exact import Predictor
 from gpsim.core.trends import Trend
 from gpsim.errors import DataError, Message, Option
-from gpsim.models.bayesian import convergence, laplace
+from gpsim.models.bayesian import convergence, exactness, laplace
 from gpsim.models.bayesian.batch import Batch, full_trend
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.leave_one_out import leave_one_out
@@ -26,6 +26,7 @@ from gpsim.models.bayesian.scale import Scale
 from gpsim.models.metamodel import Metamodel, Sampler
 from gpsim.models.run_distribution.outcomes import Outcomes
 from gpsim.models.run_distribution.scores import DRAWS, MEAN_SCORES, NOISE_SCORES
+from gpsim.models.support import LEAST_MAGNITUDE
 from gpsim.runs.space import Space
 
 _MOST_DRAWS, _MOST_LATENT_DRAWS, _MOST_CHECKED_DRAWS = 200, 2000, 40
@@ -58,6 +59,7 @@ class BayesianMetamodel(Metamodel):
     def warnings(self) -> list[str]:
         found = self.estimates
         unsettled = [] if found.found_mode else [convergence.NO_MODE]
+        unsettled += [] if found.exact else [exactness.INEXACT]
         return unsettled + ([] if found.converged else convergence.warnings(found))
 
     def summary(self, points: Array, prob: float, of_run: bool) -> Array:
@@ -85,7 +87,7 @@ class BayesianMetamodel(Metamodel):
             u = batch.scale.back(mean)
             estimate[part] = u.mean(axis=0)
             variance[part] = (error / batch.scale.slope(u) ** 2).mean(axis=0) + u.var(axis=0)
-        return self.estimates.family.output(estimate), variance * self._unit**2
+        return self.estimates.family.output(estimate), variance * self._squared_unit
 
     def chance_below(self, points: Array, level: float) -> Array:
         batch, (low, high) = self._mixture, self.output_range
@@ -117,7 +119,7 @@ class BayesianMetamodel(Metamodel):
             )
             means.append(np.hstack([left, right]))
         left, right = np.hsplit(np.vstack(means) - np.vstack(means).mean(axis=0), [len(a)])
-        return (within + left.T @ right) / count * self._unit**2
+        return (within + left.T @ right) / count * self._squared_unit
 
     def gradient(self, points: Array) -> Array:
         batch, family = self._mixture, self.estimates.family
@@ -131,7 +133,7 @@ class BayesianMetamodel(Metamodel):
         batch = self._mixture
         u = batch.scale.back(batch.response.mean(points))
         log_noise = batch.log_noise(points, u)[0].mean(axis=0)
-        return self.estimates.family.variance(log_noise, u.mean(axis=0)) * self._unit**2
+        return self.estimates.family.variance(log_noise, u.mean(axis=0)) * self._squared_unit
 
     def leave_one_out(self, prob: float) -> tuple[Array, Array]:
         observed = self.estimates.family.relative(self.runs.mean)
@@ -212,7 +214,7 @@ class BayesianMetamodel(Metamodel):
             log_noise = (log_noise - batch.noise_trend(centre))[rows] + each.noise_trend(u)
             log_noise += NOISE_SCORES * np.sqrt(log_error[rows].clip(max=2))
             means[:, part], variances[:, part] = family.output(u), family.variance(log_noise, u)
-        return means, variances * self._unit**2
+        return means, variances * self._squared_unit
 
     def _thinned(self, draws: int) -> Self:
         if self.estimates.linked is not None:  # Its draws hold all of the doubt near the sites.
@@ -257,6 +259,15 @@ class BayesianMetamodel(Metamodel):
     @property
     def _unit(self) -> float:
         return self.estimates.family.unit
+
+    @property
+    def _squared_unit(self) -> float:
+        if (size := np.abs(self.runs.mean).max()) and size < LEAST_MAGNITUDE:
+            raise DataError(
+                f"This needs the variance of {self.runs.output!r}, whose means are at most "
+                f"{size:.0e}: too small to square. Multiply it by a large constant, and fit again."
+            )
+        return self._unit**2
 
     @cached_property
     def _trend(self) -> Trend:

@@ -9,7 +9,7 @@ import numpy as np
 from gpsim.core.blocks import sampled_blocks
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.quasi_newton import ascend
-from gpsim.models.bayesian import pilot, scoring
+from gpsim.models.bayesian import exactness, pilot, scoring
 from gpsim.models.bayesian.density import Workspace, log_posterior
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.posterior import Posterior
@@ -101,14 +101,24 @@ def _mode_from_pilot(posterior: Posterior) -> BayesianEstimates:
 def _ascended(
     posterior: Posterior, found: BayesianEstimates, inverse: Array, twice: bool
 ) -> tuple[BayesianEstimates, Array, bool]:
-    """As `ascend`, for the parameters of these estimates. `twice` also tries a `_finer` start."""
-    density, free = _density(posterior, found), posterior.vector.free(found)
-    free, inverse, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
-    if twice:
-        other = _finer(posterior, density, free)
-        if density(other)[0] > density(free)[0]:
-            free, inverse, there = other, first_inverse(posterior), False
-    return replace(found, **posterior.vector.named(free[None, None])), inverse, there
+    """As `ascend`, for the parameters of these estimates. `twice` also tries a `_finer` start.
+
+    The ascent may not go where the working values misrepresent the runs.
+    """
+    after, there = inverse, False
+
+    def climb(start: BayesianEstimates) -> BayesianEstimates:
+        nonlocal after, there
+        density, free = _density(posterior, start), posterior.vector.free(start)
+        free, after, there = ascend(density, free, inverse, steps=_ASCENT_STEPS, tolerance=0.02)
+        if twice:
+            other = _finer(posterior, density, free)
+            if density(other)[0] > density(free)[0]:
+                free, after, there = other, first_inverse(posterior), False
+        return replace(start, **posterior.vector.named(free[None, None]))
+
+    found = climb(found) if pilot.needed(posterior) else exactness.checked(posterior, found, climb)
+    return found, after, there
 
 
 def first_inverse(posterior: Posterior, prior_sd: Array | None = None) -> Array:

@@ -30,7 +30,8 @@ class LeftOut:
     def linked(self) -> tuple[Array, Array]:
         """The mean and sd of its expectation, on the link's scale. Any shared error is in it."""
         value, variance = self.batch.kriged_working_values.leave_one_out()
-        return value, np.sqrt((variance - self.batch.own_noise).clip(min=1e-12))
+        own = self.batch.working_noise - NUGGET
+        return value, np.sqrt((variance - own).clip(min=1e-12))
 
     def draw(self, count: Array, rng: np.random.Generator) -> Array:
         """Means of `count` runs, in the output's units."""

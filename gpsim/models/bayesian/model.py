@@ -13,14 +13,14 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
-from gpsim.models.bayesian import convergence, hmc, laplace, nuts, pymc_trace
+from gpsim.models.bayesian import convergence, exactness, hmc, laplace, nuts, pymc_trace
 from gpsim.models.bayesian.common_random_numbers import singly_paired, split_by_residuals
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import Family
 from gpsim.models.bayesian.fit import BayesianFit
 from gpsim.models.bayesian.fitted import BayesianMetamodel
 from gpsim.models.bayesian.posterior import Posterior
-from gpsim.models.bayesian.priors import is_distribution
+from gpsim.models.bayesian.priors import PARTS, is_distribution
 from gpsim.models.bayesian.support import FAMILIES, support_of
 from gpsim.models.bayesian.target import Target
 from gpsim.models.fit import Fit
@@ -293,9 +293,10 @@ class BayesianKriging(Model):
         posterior = self._posterior(runs, self._space(runs))
         with one_blas_thread():
             mode = _mode(posterior)
-            if engine == "laplace" or not (pymc_priors or posterior.vector.free_sd.size):
-                return laplace.sample(posterior, mode, self.chains, self.draws, rng)
-            return self._sample(engine, posterior, mode, rng)
+            if not (pymc_priors or posterior.vector.free_sd.size):
+                engine = "laplace"
+            sample = partial(self._sample, engine, posterior, rng=rng)
+            return sample(mode) if engine == "pymc" else exactness.checked(posterior, mode, sample)
 
     @property
     def _kernel(self) -> Kernel:
@@ -309,7 +310,7 @@ class BayesianKriging(Model):
         terms = check_size(runs, space, self.trend)
         fixed: dict[str, Any] = {}
         if self.kernel != "blend":
-            fixed |= {"smoothness": 0.0, "roughness": 0.0}
+            fixed |= dict.fromkeys(PARTS, 0.0)
         if self.transform != "boxcox":
             fixed["power"] = _POWERS[self.transform]
         if clash := fixed.keys() & (self.priors or {}).keys():
@@ -318,6 +319,10 @@ class BayesianKriging(Model):
             fixed["noise_exponent"] = 0.0
         if terms == 1:
             fixed["trend_amplitude"] = 1.0
+        if space.varied.sum() < 2:
+            fixed["interaction"] = 0.0
+        if space.numeric_columns.sum() < 2:
+            fixed |= {"ridge": 0.0, "direction": 0.0}
         support = support_of(runs, self.family)
         family = (Family.of if self.standardize else Family.as_given)(runs, support)
         given = fixed | dict(self.priors or {})
@@ -334,6 +339,8 @@ class BayesianKriging(Model):
         self, engine: str, posterior: Posterior, mode: BayesianEstimates, rng: np.random.Generator
     ) -> BayesianEstimates:
         """Draws that have not converged get longer tries. The default then falls back on NUTS."""
+        if engine == "laplace":
+            return laplace.sample(posterior, mode, self.chains, self.draws, rng)
         target = Target(posterior, mode)
         sample = partial(nuts.sample, target, self.chains)
         if engine == "pymc":
@@ -370,6 +377,7 @@ def _with_convergence(
     posterior: Posterior, found: BayesianEstimates, rng: np.random.Generator, strict: bool = False
 ) -> BayesianEstimates:
     """Slow parameters pass if the response has mixed; but if `strict`, stuck ones do not."""
+    found = convergence.aligned(found)
     fine = not convergence.warnings(found)
     if not fine and not (strict and convergence.stuck(found)):
         fine = convergence.response_mixed(posterior, found, rng)

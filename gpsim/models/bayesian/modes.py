@@ -11,7 +11,8 @@ import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.quasi_newton import ascend
-from gpsim.models.bayesian import laplace, scoring
+from gpsim.models.bayesian import laplace
+from gpsim.models.bayesian.exactness import hidden_misfit
 from gpsim.models.bayesian.target import Target
 
 _APART = 4.0  # In sds of a known mode. The chains reach whatever is nearer.
@@ -58,19 +59,15 @@ def _genuine(target: Target, top: Array) -> bool:
     Those keep each site's noise as it is at the first mode. So a mode that passes far under a lone
     high site looks likely, though at its low response the noise would be too small to explain it.
     """
-    found = target.parameters(top[None, None])
-    batch = target.posterior.batch(found)
-    linked = scoring.at_sites(batch.response)[0]
-    response = batch.scale.back(linked)
-    assumed = (batch.response.outputs - linked) ** 2 / batch.own_noise
-    misfit = (found.observed - response) ** 2 * found.replications / batch.noise_at(response)
-    return bool((misfit - assumed).sum() <= _MOST_HIDDEN_MISFIT)
+    batch = target.posterior.batch(target.parameters(top[None, None]))
+    return bool(hidden_misfit(target.posterior, batch)[0].sum() <= _MOST_HIDDEN_MISFIT)
 
 
 def _starts(target: Target) -> list[Array]:
     """A smooth response under much noise, a rough one under little, and the priors' centre."""
     posterior, mode = target.posterior, target.mode
     centre = replace(mode, **posterior.vector.named(posterior.vector.free_mean[None, None]))
+    centre = replace(centre, direction=posterior.start.direction)
     noisy = np.log(np.mean(posterior.runs.count) * posterior.mean.var() + mode.floor)
     smooth = replace(centre, length_scale=2 * centre.length_scale, noise_level=np.array(noisy))
     rough = replace(centre, length_scale=centre.length_scale / 4, noise_level=mode.noise_level - 4)

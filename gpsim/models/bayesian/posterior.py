@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gpsim.core.trends import Trend
 from gpsim.models.bayesian.batch import Batch, full_trend
 from gpsim.models.bayesian.common_random_numbers import split_noise
 from gpsim.models.bayesian.estimates import BayesianEstimates
-from gpsim.models.bayesian.family import Family, rounded
+from gpsim.models.bayesian.family import Family, in_units_of, rounded
 from gpsim.models.bayesian.links import LINKS
 from gpsim.models.bayesian.priors import (
     PRIOR_DRAWS,
@@ -42,7 +43,7 @@ class Posterior:
     given: Mapping[str, Any]
     standardize: bool
     resampled: Array | None = None  # Site means that take the place of the runs' own.
-    split: tuple[float, Array] | None = None  # What takes the place of `split_noise`.
+    split: tuple[float, Array] | None = None  # What takes the place of `split_noise`, relative.
 
     @cached_property
     def sites(self) -> Array:
@@ -66,6 +67,7 @@ class Posterior:
     @cached_property
     def _own_mean(self) -> Array:
         u = self.family.relative(self.runs.mean)
+        u = np.where(self.family.on_edge(u), u.round(), u)
         if not self.standardize:
             return u
         logs = np.log(np.where(u > 0, u, 1))  # These keep the digits in which the means differ.
@@ -78,7 +80,8 @@ class Posterior:
         Runs that tie away from an edge may only have missed a rare event, so they count as a tenth
         of the noise that the other sites suggest. Taken at their word they would have none.
         """
-        variance = rounded(np.nan_to_num(self.runs.variance) / self.family.unit**2)
+        variance = rounded(np.nan_to_num(self._scaled_runs.variance))
+        variance *= ~self.family.on_edge(self._own_mean)
         replicated = self.runs.count > 1
         tied = replicated & (variance == 0) & (self._anchors == self._own_mean)
         if not variance.any():  # A deterministic simulator.
@@ -92,9 +95,13 @@ class Posterior:
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        inputs = int(self.space.varied.sum())
+        varied = self.runs.settings[:, self.space.varied]
+        levels = np.array([len(np.unique(column)) for column in varied.T])
         level = self._level if self.standardize else 0.0
-        return overridden(default_priors(len(self.sites), inputs, level), self.given)
+        has_effects = not (isinstance(self.given.get("effect"), Real) and self.given["effect"] == 0)
+        minor = has_effects and self.basis == "linear"
+        priors = default_priors(len(self.sites), levels, level, minor_trend=minor)
+        return overridden(priors, self.given)
 
     @cached_property
     def vector(self) -> ParameterVector:
@@ -131,7 +138,9 @@ class Posterior:
         if not self.standardize:
             first["amplitude"] = max(np.sqrt((self.runs.mean**2).mean()), 1.0)
         parameters |= {n: np.full((1, 1), value) for n, value in first.items() if priors[n].sd}
-        own, shared = self.split or split_noise(self.runs, self.sites)
+        if priors["direction"].sd:  # At zero it has no gradient.
+            parameters["direction"] = self._steepest[None, None]
+        own, shared = self.split or split_noise(self._scaled_runs, self.sites)
         return BayesianEstimates(
             **parameters,
             log_noise=log_base[None, None],
@@ -140,9 +149,10 @@ class Posterior:
             fitted=fitted,
             anchors=self._anchors,
             replications=count / own,
+            weight=np.ones(len(count)),
             noise_variances=np.ones(len(count)),
             by_kurtosis=1 / count,
-            shared=rounded(shared / family.unit**2) if shared.size else None,
+            shared=rounded(shared) if shared.size else None,
             family=family,
             log_inputs=self.space.log,
             standardize=self.standardize,
@@ -159,8 +169,21 @@ class Posterior:
         return np.exp(-3 * jumps.clip(max=100)) * (gap > 0)
 
     @cached_property
+    def _scaled_runs(self) -> Runs:
+        return in_units_of(self.runs, abs(self.family.unit))
+
+    @cached_property
     def _anchors(self) -> Array:
         return self.family.anchors(self._own_mean)
+
+    @cached_property
+    def _steepest(self) -> Array:
+        """The unit vector along which the site means' ranks rise fastest."""
+        centred = (self.sites - self.sites.mean(axis=0)) * self.space.numeric_columns
+        ranks = np.searchsorted(np.sort(self._own_mean), self._own_mean)
+        slope = np.linalg.lstsq(centred, ranks / len(ranks) - 0.5)[0] + 1e-3
+        slope *= self.space.numeric_columns
+        return np.round(slope / np.linalg.norm(slope).clip(min=1e-3), 6)
 
     @cached_property
     def _floor(self) -> float:

@@ -13,10 +13,16 @@ from gpsim.errors import DataError, unknown_name
 
 SCALARS = (
     *("amplitude", "smoothness", "roughness", "trend_amplitude", "power"),
-    *("noise_level", "noise_exponent", "noise_amplitude", "kurtosis"),
+    *("noise_level", "noise_exponent", "noise_amplitude", "kurtosis", "interaction", "ridge"),
 )
-PER_INPUT = ("length_scale", "warp", "noise_length_scale")
+PER_INPUT = ("length_scale", "warp", "noise_length_scale", "effect", "curvature", "direction")
 """A parameter vector holds SCALARS, then each of PER_INPUT for every column."""
+
+NUMERIC_ONLY = ("warp", "curvature", "direction")
+"""These are 0 for the levels of a categorical input."""
+
+PARTS = ("smoothness", "roughness", "effect", "curvature", "interaction", "ridge", "direction")
+"""The parts of the blended kernel. Each is left out by fixing its parameter at 0."""
 
 CONSTANT_SD = 2.0
 """Of the trend's constant."""
@@ -27,7 +33,7 @@ SITE_SD = 0.1
 """How far a site's log noise variance may stray from the smooth surface."""
 
 LATENT_JITTER = 1e-7
-"""The share of the process variance that is white in the PyMC model, which draws the process."""
+"""The share of the response's variance that is white in the PyMC model, which draws the process."""
 
 PRIOR_DRAWS = 500
 
@@ -48,25 +54,42 @@ class Prior:
             return {"identity": np.asarray, "log": np.log, "logit": logit}[self.link](values)
 
 
-def default_priors(sites: int, inputs: int, noise_level: float) -> dict[str, Prior]:
-    """For that many sites in the unit cube, and a response with unit spread on the link's scale."""
+def default_priors(
+    sites: int, levels: Array, noise_level: float, *, minor_trend: bool
+) -> dict[str, Prior]:
+    """For that many sites in the unit cube, and a response with unit spread on the link's scale.
+
+    `levels` has the number of distinct values of each varied input. A `minor_trend` is one that
+    the kernel's own effects can stand in for. The numbers were tuned on generated problems.
+    """
+    inputs = len(levels)
     # What a few sites cannot pin down only widens the intervals. Many sites resolve detail, and
     # a kernel that is too smooth for it makes them confidently wrong.
     more = np.log(np.clip(sites, 8, 1000) / 8)
+    # Sites that repeat the same levels agree with a smooth response, whatever lies between them.
+    repeats = np.log(sites) - np.log(levels).mean()
+    # The squared spacing of the levels: 1 for two levels, which show no curvature at all.
+    sparse = np.mean(1 / (levels - 1.0) ** 2)
+    trend = Prior("log", np.log(2 / inputs), 0.5 + np.log(inputs) / 3)
     return {
-        "amplitude": Prior("log", 0.8, 1.3),
-        "smoothness": Prior("logit", 5.5 - 2.2 * more, 2.5),
-        "roughness": Prior("logit", 1.5 * more - 11.2, 3.0),
-        "trend_amplitude": Prior("log", np.log(2 / inputs), 0.5 + np.log(inputs) / 3),
-        "power": Prior("logit", 1.0, 3.0),
+        "amplitude": Prior("log", 0.6 - 0.55 * sparse, 1.7),
+        "smoothness": Prior("logit", 6 - 2.1 * more - 0.6 * repeats, 2.5),
+        "roughness": Prior("logit", 1.6 * more + 0.85 * repeats - 11, 3.0),
+        "trend_amplitude": Prior("log", -3.5, 1.0) if minor_trend else trend,
+        "power": Prior("logit", 1.9 + sparse, 2.8),
         "noise_level": Prior("identity", noise_level, NOISE_LEVEL_SD),
         "noise_exponent": Prior("identity", 0.25, 1.0),
         "noise_amplitude": Prior("log", -0.8, 0.7),
-        "kurtosis": Prior("log", 0.0, 2.0),
+        "kurtosis": Prior("log", 0.3, 2.0),
+        "interaction": Prior("log", -1.7, 0.8),
+        "ridge": Prior("logit", -0.7 * repeats - 2.6 * sparse, 3.5),
         # With more inputs, each explains less, and more of them explain nothing.
-        "length_scale": Prior("log", np.log(0.36 * inputs), 0.65 + 0.3 * np.log(inputs)),
-        "warp": Prior("identity", 0.0, min(np.sqrt(sites) / 5, 1.2)),
+        "length_scale": Prior("log", np.log(0.5 * inputs), 0.5 * np.sqrt(inputs)),
+        "warp": Prior("identity", 0.0, 1.15),
         "noise_length_scale": Prior("log", np.log(np.sqrt(inputs) / 2), 0.7),
+        "effect": Prior("log", 0.7 * (sparse - np.log(inputs)) - 0.8, 0.9),
+        "curvature": Prior("log", 1.5 * sparse - np.log(inputs) / 2 - 3.7, 1.2),
+        "direction": Prior("identity", 0.0, 2.4 / np.sqrt(inputs)),
     }
 
 
@@ -82,6 +105,7 @@ def overridden(priors: Mapping[str, Prior], given: Mapping[str, Any]) -> dict[st
         if isinstance(value, numbers.Real):
             prior = Prior(link, float(priors[name].unconstrained(np.array(float(value)))), 0.0)
             valid = np.isfinite(prior.mean) or (link == "logit" and not np.isnan(prior.mean))
+            valid |= name in PARTS and value == 0
         else:
             valid = np.shape(value) == (2,) and all(isinstance(v, numbers.Real) for v in value)
             valid = valid and np.isfinite(value).all() and value[1] > 0

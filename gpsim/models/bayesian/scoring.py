@@ -50,6 +50,7 @@ def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstima
         found,
         fitted=fitted,
         observed=posterior.mean + _skew(batch, fitted, log_noise + level, error),
+        weight=np.ones(len(count)),
         noise_values=(log_noise + offsets)[None, None],
         noise_variances=variances,
         by_kurtosis=spread / count,

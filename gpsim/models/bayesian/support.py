@@ -15,6 +15,9 @@ from gpsim.models.support import (
 )
 from gpsim.runs import Runs
 
+ON_EDGE = 1e-12
+"""A distance from an edge counts as none if it is under this share of the greatest."""
+
 FAMILIES = {
     "real": Support(),
     "positive": Support(0),
@@ -47,9 +50,9 @@ def gap(runs: Runs, support: Support, edge: float) -> float:
     """How near to an edge a run can be without lying on it, where runs show that they jump."""
     runs = with_results(runs)
     distance = np.abs((runs.mean if runs.results is None else runs.results) - edge)
-    if distance.all() or not distance.any():
+    inside = distance > ON_EDGE * distance.max()
+    if inside.all() or not inside.any():
         return 0.0
-    inside = distance > 0
     if runs.results is not None:
         return float(distance[inside].min())
     # Runs that lie on the edge or γ from it, at d on average, have a variance of d (γ − d).

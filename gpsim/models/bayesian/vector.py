@@ -9,7 +9,7 @@ import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.estimates import BayesianEstimates
-from gpsim.models.bayesian.priors import PER_INPUT, SCALARS, Prior
+from gpsim.models.bayesian.priors import NUMERIC_ONLY, PER_INPUT, SCALARS, Prior
 from gpsim.runs.space import Space
 
 
@@ -24,16 +24,17 @@ class ParameterVector:
     def prior(self) -> Array:
         """Each parameter's prior mean, its sd and its position among the free ones (3, ·).
 
-        The levels of a categorical input share their length scales, and no warp moves them.
+        The levels of a categorical input share their parameters, and some of those are 0.
         """
         rows = [(self.priors[name].mean, self.priors[name].sd, True) for name in SCALARS]
         for name in PER_INPUT:
             prior = self.priors[name]
+            zero = prior.unconstrained(np.zeros(()))
             for (_, level), numeric in zip(
                 self.space.columns, self.space.numeric_columns, strict=True
             ):
-                unused = name == "warp" and not numeric
-                rows.append((0, 0, True) if unused else (prior.mean, prior.sd, not level))
+                unused = name in NUMERIC_ONLY and not numeric
+                rows.append((zero, 0, True) if unused else (prior.mean, prior.sd, not level))
         mean, sd, first = np.array(rows, dtype=float).T
         return np.stack([mean, sd, np.where(sd > 0, np.cumsum((sd > 0) * first) - 1, -1)])
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from gpsim.core.kernels.effects import spline_terms
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.panels import in_panels
+from gpsim.core.numerics.simd import WIDTH, plain
 from gpsim.models.bayesian.density import Columns, Data
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import rounded
@@ -31,6 +33,7 @@ def density_data(
     return [
         Data(
             np.ascontiguousarray(posterior.sites[block].T),
+            _splines(posterior.sites[block]),
             np.stack([in_panels(series[:, block]) for series in link]),
             np.ascontiguousarray(columns[:, block]),
             np.empty((0, 0)) if found.shared is None else found.shared[np.ix_(block, block)],
@@ -41,14 +44,20 @@ def density_data(
     ]
 
 
+def _splines(sites: Array) -> Array:
+    padded = np.pad(spline_terms(sites), [(0, -len(sites) % WIDTH), (0, 0), (0, 0)])
+    return plain(padded.transpose(1, 2, 0))
+
+
 def _columns(posterior: Posterior, found: BayesianEstimates) -> Columns:
     family, batch = found.family, posterior.batch(found)
     share = family.moved_share(batch.site_log_noise[0], found.fitted)
     certain, shape = posterior.certain(found.fitted), 1 / (batch.noise_variances[0] * share**2)
+    replications = found.replications * found.weight
     return Columns(
-        np.where(family.binary, -80, found.log_noise[0, 0] - np.log(found.replications)),
-        family.least_variance(found.fitted) / found.replications,
-        posterior.variance / found.replications,
+        np.where(family.binary, -80, found.log_noise[0, 0] - np.log(replications)),
+        family.least_variance(found.fitted) / replications,
+        posterior.variance / replications,
         # A negative shape takes back the evidence that a single run's working value gives.
         np.where(posterior.runs.count > 1, (1 - certain) * shape, -certain / 2),
         found.noise_values[0, 0],
