@@ -12,11 +12,12 @@ from scipy.special import ndtri, polygamma, stdtrit
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.batch import Batch
+from gpsim.models.bayesian.family import Family
 from gpsim.models.noise import mean_correlation, paired_variances
 from gpsim.runs import Runs
 
 _LEAST_SEMIVARIANCE = 1e-6  # Well above the rounding of the shared covariance.
-_MOST_CORRELATION = 0.9  # Of single runs. Their residuals cannot show more.
+_MOST_CORRELATION = 0.9  # In `split_by_pilot`, whose evidence cannot show more.
 
 
 def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
@@ -46,29 +47,46 @@ def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
     return own, root @ root.T
 
 
-def singly_paired(runs: Runs) -> bool:
-    """Whether sites share streams, but too few for their own replications to show the effect."""
-    return mean_correlation(runs) is None and runs.by_replication() is not None
+def needs_pilot(runs: Runs, family: Family) -> bool:
+    """Whether sites share streams, but their own replications cannot show the effect in detail.
+
+    Either they share too few, or runs lie on an edge. There a site's sample variance and its
+    correlations are often 0 or 1 by chance, and its true variance falls with its mean.
+    """
+    paired = runs.by_replication() is not None
+    return paired and (mean_correlation(runs) is None or bool(family.gaps.any()))
 
 
-def split_by_residuals(runs: Runs, pilot: Batch) -> tuple[float, Array]:
+def split_by_pilot(runs: Runs, pilot: Batch) -> tuple[float, Array]:
     """`split_noise` for such runs, from one draw of a fit that takes them to be independent.
 
-    All runs of a stream get one correlation: that of their leave-one-out residuals, if it is clear.
+    That fit gives the variances, and all the runs of a stream get one correlation.
     """
     present = np.isfinite(cast(Array, runs.by_replication())) / np.sqrt(runs.count)[:, None]
-    overlap, kriged = present @ present.T, pilot.kriged_working_values
+    overlap, widening = present @ present.T, 1.0
+    if (sample := mean_correlation(runs)) is None:
+        correlation = _correlation_of_residuals(overlap, pilot)
+    else:
+        correlation = np.triu(sample, 1).sum() / np.triu(overlap, 1).sum()
+        if not pilot.estimates.family.binary:  # Or the mean fixes the variance.
+            widening = _widening(max(np.median(runs.count) - 1, 2))
+    if correlation <= 0:
+        return 1.0, np.empty((0, 0))
+    correlation = min(correlation, _MOST_CORRELATION)
+    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
+    return 1 - correlation, correlation * widening * overlap * np.outer(sd, sd)
+
+
+def _correlation_of_residuals(overlap: Array, pilot: Batch) -> float:
+    """That of the leave-one-out residuals of runs that share a stream, or 0 unless it is clear."""
+    kriged = pilot.kriged_working_values
     (value,), (variance,) = kriged.leave_one_out()
     residual = ((kriged.outputs[0] - value) / np.sqrt(variance)).clip(-3, 3)
     share = np.sqrt(pilot.own_noise[0] / variance)  # The rest of a residual is the fit's error.
     weights = np.triu(overlap, 1) * np.outer(share, share)
     information = (weights**2).sum()
     agreement = residual @ weights @ residual / np.mean(residual**2).clip(min=1e-300)
-    if not agreement > 2 * np.sqrt(information):
-        return 1.0, np.empty((0, 0))
-    correlation = min(agreement / information, _MOST_CORRELATION)
-    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
-    return 1 - correlation, correlation * overlap * np.outer(sd, sd)
+    return agreement / information if agreement > 2 * np.sqrt(information) else 0.0
 
 
 def _factors(correlation: Array, freedom: float) -> tuple[float, Array]:

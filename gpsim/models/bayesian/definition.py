@@ -101,7 +101,7 @@ class _SiteMeans:
         """The extended quasi-likelihood of Nelder and Pregibon (1987)."""
         family = self.mode.family
         y = family.relative(means)
-        deviance = quasi_deviance(y, centre, lambda u: self._variance(u, level, exponent, pt))
+        deviance = quasi_deviance(y, centre, y, lambda u: self._variance(u, level, exponent, pt))
         own = self._variance(self.mode.anchors, level, exponent, pt) * family.unit**2
         return -(deviance + pt.log(2 * np.pi * own)) / 2
 

@@ -19,6 +19,7 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.batch import Batch
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import quasi_deviance
+from gpsim.models.bayesian.field import NUGGET
 from gpsim.models.bayesian.posterior import Posterior
 
 INEXACT = (
@@ -63,10 +64,10 @@ def hidden_misfit(posterior: Posterior, batch: Batch) -> tuple[Array, Array]:
     mean, and its squared distance from that mean in sds of the working value."""
     found, kriged, noise = batch.estimates, batch.kriged_working_values, batch.working_noise
     linked = kriged.outputs - noise * kriged.weights  # With any error that the sites share.
-    fitted = batch.scale.forward(found.fitted)
+    moved, residual = linked - (at := batch.scale.forward(found.fitted)), kriged.outputs - at
 
-    def misfit(value: Array) -> Array:
-        exact = quasi_deviance(posterior.mean, batch.scale.back(value), batch.noise_at, 2)
-        return exact * found.replications - (kriged.outputs - value) ** 2 / noise
+    def variance(u: Array) -> Array:
+        return batch.noise_at(u) / found.replications + NUGGET / batch.gain**2
 
-    return misfit(linked) - misfit(fitted), (linked - fitted) ** 2 / noise
+    exact = quasi_deviance(posterior.mean, batch.scale.back(linked), found.fitted, variance)
+    return exact - moved * (moved - 2 * residual) / noise, moved**2 / noise

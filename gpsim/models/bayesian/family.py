@@ -17,6 +17,7 @@ from gpsim.models.support import LEAST_MAGNITUDE, Support
 from gpsim.runs import Runs
 from gpsim.runs.grouping import pool
 
+_ABRUPT = 10.0  # How much nearer to an edge the gap and the knee are where a response collapses.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -57,6 +58,9 @@ class Family:
         else:
             inside = distance[~on_edge]
             knee = np.quantile(inside, 0.1) if on_edge.any() else inside.min() / 10
+        if not on_edge.all() and _collapses(runs, edges):
+            gaps = np.maximum(gaps / _ABRUPT, np.minimum(gaps, 1.0 * support.integer))
+            knee /= _ABRUPT
         if len(edges) == 2:
             link, unit, sign = SOFT_LOGIT, edges[1] - edges[0], 1
         else:
@@ -129,14 +133,16 @@ def in_units_of(runs: Runs, unit: float) -> Runs:
     return replace(runs, mean=runs.mean / unit, variance=variance, results=results)
 
 
-def quasi_deviance(observed: Any, mean: Any, variance: Callable[[Any], Any], rank: int = 1) -> Any:
-    """2 ∫ (y − t) / V(t) dt from the mean to the observed y, by Gauss-Legendre quadrature.
+def quasi_deviance(observed: Any, mean: Any, base: Any, variance: Callable[[Any], Any]) -> Any:
+    """2 ∫ (y − t) / V(t) dt from the mean to the base, by Gauss-Legendre quadrature.
 
-    The mean has `rank` dimensions, and the `variance` function V is given one more, in front.
+    That is the deviance of the observed y at the mean, less that at the base. The `variance`
+    function V is given the nodes along a new first axis.
     """
-    along, weights = (each.reshape(-1, *(1,) * rank) for each in ((_NODES + 1) / 2, _WEIGHTS))
-    inverse = along / variance(observed + along * (mean - observed))
-    return (observed - mean) ** 2 * (weights * inverse).sum(axis=0)
+    shape = (-1, *(1,) * mean.ndim)
+    nodes = base + (_NODES.reshape(shape) + 1) / 2 * (mean - base)
+    terms = _WEIGHTS.reshape(shape) * (observed - nodes) / variance(nodes)
+    return (base - mean) * terms.sum(axis=0)
 
 
 def rounded(values: Any, magnitude: Any = None) -> Any:
@@ -146,6 +152,24 @@ def rounded(values: Any, magnitude: Any = None) -> Any:
     """
     step = np.ldexp(1.0, np.frexp(values if magnitude is None else magnitude)[1] - 28)
     return np.round(values / step) * step + 0.0
+
+
+def _collapses(runs: Runs, edges: list[float]) -> bool:
+    """Whether some replicated site has all its runs on an edge, and no site has only some there.
+
+    Then the response itself falls to the edge. Were its runs taken to reach it by chance, as rare
+    counts do, a mean half way to the other sites' would explain them well enough.
+    """
+    if runs.results is None:
+        distance = np.abs(runs.mean[:, None] - edges).min(axis=1)
+        there = runs.count * _negligible(distance, runs.mean)
+        # A site with a run on the edge scatters at least this much.
+        mixed = (there == 0) & (np.nan_to_num(runs.variance) * runs.count >= 0.9 * distance**2)
+    else:
+        distance = np.abs(runs.results[:, None] - edges).min(axis=1)
+        there = np.bincount(runs.site_of_run, _negligible(distance, runs.mean))
+        mixed = (there > 0) & (there < runs.count)
+    return bool((there > 1).any() and not mixed.any())
 
 
 def _negligible(distance: Array, means: Array) -> Array:

@@ -76,6 +76,7 @@ def axes(density: Density, top: Array, prior_sd: Array) -> Array:
     change = [gradient - density(top + nudge)[1] for nudge in np.diag(1e-3 * prior_sd)]
     # In units of the priors' sds, where no direction may be flatter than the prior is.
     curvature = np.reshape(change, (len(top), len(top))) * prior_sd / 1e-3
+    curvature[~np.isfinite(curvature)] = 0  # A nudge can leave a covariance singular by rounding.
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return vectors / np.sqrt(values.clip(min=1)) @ vectors.T * prior_sd
 

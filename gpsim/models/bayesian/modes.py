@@ -17,6 +17,7 @@ from gpsim.models.bayesian.target import Target
 
 _APART = 4.0  # In sds of a known mode. The chains reach whatever is nearer.
 _LEAST_SHARE = 0.005  # Of the first mode's mass, by Laplace's estimate.
+_MOST_FALL = 25.0  # In log density. No mode that is lower can be wide enough to hold that share.
 _MOST_HIDDEN_MISFIT = 4.0  # In chi-square.
 
 
@@ -44,7 +45,7 @@ def with_other_modes(target: Target, first: Frame) -> list[Frame]:
 
     for start in _starts(target):
         top = ascend(density, start, inverse, steps=60, tolerance=0.05)[0]
-        if np.isfinite(density(top)[0]) and all(
+        if density(top)[0] > density(first.centre)[0] - _MOST_FALL and all(
             np.linalg.norm(each.scores(top)) > _APART for each in frames
         ):
             frame = laplace_frame(target, top)

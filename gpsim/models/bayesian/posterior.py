@@ -80,7 +80,7 @@ class Posterior:
         Runs that tie away from an edge may only have missed a rare event, so they count as a tenth
         of the noise that the other sites suggest. Taken at their word they would have none.
         """
-        variance = rounded(np.nan_to_num(self._scaled_runs.variance))
+        variance = rounded(np.nan_to_num(self.scaled_runs.variance))
         variance *= ~self.family.on_edge(self._own_mean)
         replicated = self.runs.count > 1
         tied = replicated & (variance == 0) & (self._anchors == self._own_mean)
@@ -140,7 +140,7 @@ class Posterior:
         parameters |= {n: np.full((1, 1), value) for n, value in first.items() if priors[n].sd}
         if priors["direction"].sd:  # At zero it has no gradient.
             parameters["direction"] = self._steepest[None, None]
-        own, shared = self.split or split_noise(self._scaled_runs, self.sites)
+        own, shared = self.split or split_noise(self.scaled_runs, self.sites)
         return BayesianEstimates(
             **parameters,
             log_noise=log_base[None, None],
@@ -169,7 +169,8 @@ class Posterior:
         return np.exp(-3 * jumps.clip(max=100)) * (gap > 0)
 
     @cached_property
-    def _scaled_runs(self) -> Runs:
+    def scaled_runs(self) -> Runs:
+        """The runs with their variances in relative units."""
         return in_units_of(self.runs, abs(self.family.unit))
 
     @cached_property
