@@ -30,21 +30,24 @@ from gpsim.models.bayesian.site_means import SiteMean
 
 
 def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
-    """The model. The `mode` only chooses the coordinates in which a sampler moves."""
+    """The model. The `mode` chooses the coordinates in which a sampler moves, and it carries any
+    shared error to the link's scale."""
     family, runs = posterior.family, posterior.runs
     with _empty_model(posterior) as model:
         p = {name: _parameter(posterior, name) for name in posterior.priors}
         scale = Scale.of(mode, p["power"], pt)
         shared = 0.0
         if mode.shared is not None:  # The error that common random numbers give all the means.
-            shared = square_root(mode.shared) @ pm.Normal("shared_error", dims="site")
+            error = square_root(mode.shared) @ pm.Normal("shared_error", dims="site")
+            shared = error * scale.slope(mode.fitted)
 
         # The response: a Gaussian process on the link of the true mean.
         covariance = _covariance(posterior, p)
         pm.Deterministic("mean_covariance", covariance.mean())  # It tells the model of a trace.
         linked = _process("linked_response", covariance, mode, scale, shared, p["noise_level"])
         response = family.origin + family.unit * scale.back(linked)
-        mean = family.relative(pm.Deterministic("response", response, dims="site"))
+        pm.Deterministic("response", response, dims="site")
+        mean = scale.back(linked + shared)  # What the runs scatter about, given their seeds.
 
         # The noise: a power of the mean, times a smooth surface.
         correlation = Kernel("matern52").in_pymc(posterior.sites.shape[1], p["noise_length_scale"])
@@ -69,7 +72,7 @@ def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
             )
         pm.CustomDist(
             "site_mean",
-            mean + shared,
+            mean,
             level,
             exponent,
             logp=means.log_density,
@@ -128,7 +131,7 @@ def _process(
 ) -> Any:
     """A normal vector with mean 0. The arguments after its covariance only steer the sampler."""
     gain = scale.slope(mode.fitted)
-    working = scale.forward(mode.fitted) + (mode.observed - mode.fitted - shared) * gain
+    working = scale.forward(mode.fitted) + (mode.observed - mode.fitted) * gain - shared
     spread = mode.family.variance(mode.log_noise[0, 0] + level, mode.fitted, pt)
     return pm.CustomDist(
         name,

@@ -38,7 +38,7 @@ class BayesianEstimates:
 
     # For each site (n,).
     observed: Array  # Its mean, with the correction for skew of `scoring`.
-    fitted: Array  # The response about which the likelihood is taken as normal.
+    fitted: Array  # The response, with any shared error, about which the likelihood is normal.
     anchors: Array  # See `Family.anchors`.
     replications: Array  # A run's variance over this is the mean's own, unshared one.
     weight: Array  # What multiplies its working value's precision: 1, unless `exactness` raised it.

@@ -25,7 +25,7 @@ _DAMPING, _LONGEST_STEP = 0.85, 1.5  # Whole steps diverge where counts fall to 
 def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, Array]:
     """The next estimates, and each site's move (2, n): in the response's sds, and in log noise."""
     batch, family = posterior.batch(found), found.family
-    value, error, score, rest = at_sites(batch.response)
+    value, error, score, rest = at_sites(batch.response, batch.working_noise[0])
     fitted = _damped(found, batch.scale.back(value)[0])
     log_noise = (
         found.log_noise[0, 0] + (batch.noise_trend(fitted) - batch.noise_trend(found.fitted))[0]
@@ -78,15 +78,15 @@ def _smoothed(posterior: Posterior, found: BayesianEstimates, before: Array) -> 
     )
 
 
-def at_sites(process: Conditioned) -> tuple[Array, Array, Array, Array]:
+def at_sites(process: Conditioned, own: Array | None = None) -> tuple[Array, Array, Array, Array]:
     """At each site (n,): the posterior mean and variance, the leave-one-out normal score, and the
-    share of that residual's variance that is the site's own noise."""
-    (mean,), (variance,) = process.leave_one_out()
-    (outputs,), (noise,) = process.outputs, process.noise
-    weights = (outputs - mean) / variance
-    fitted = outputs - (noise @ weights if noise.ndim == 2 else noise * weights)
-    if noise.ndim == 2:
-        noise = 1 / np.linalg.inv(noise).diagonal()
+    share of that residual's variance that is the site's own noise.
+
+    If the sites share some noise, `own` is the rest, and the mean includes the shared error.
+    """
+    (mean,), (variance,), (outputs,) = *process.leave_one_out(), process.outputs
+    noise, weights = process.noise[0] if own is None else own, (outputs - mean) / variance
+    fitted = outputs - noise * weights
     rest = (noise / variance).clip(max=1)
     return fitted, noise * (1 - rest), weights * np.sqrt(variance), rest.clip(min=1e-2)
 
