@@ -19,25 +19,25 @@ from gpsim.runs import Runs
 _LEAST_SEMIVARIANCE = 1e-6  # Well above the rounding of the shared covariance.
 _MOST_CORRELATION = 0.9  # In `split_by_pilot`, whose evidence cannot show more.
 
+type Split = tuple[Array | float, Array]
+"""The fraction of each mean's variance that is its own, and the shared covariance (n, n)."""
 
-def split_noise(runs: Runs, sites: Array) -> tuple[float, Array]:
+INDEPENDENT: Split = 1.0, np.empty((0, 0))
+
+
+def split_noise(runs: Runs, sites: Array) -> Split:
     """The noise of the site means, as a part that is each site's own and a part that they share.
 
     The shared part rests on smoothed variances. Were it to follow each site's own, a large shared
     error times their unevenness could pass for the sites' own errors, and shift the whole response.
-
-    Returns
-    -------
-    The fraction of a mean's variance that is its own, and the shared covariance (n, n), empty for
-    independent runs.
     """
     rough, table = mean_correlation(runs), runs.by_replication()
     if rough is None or table is None:
-        return 1.0, np.empty((0, 0))
+        return INDEPENDENT
     variance, ratio_error = paired_variances(runs, sites, rough)
     sample, overlap = _sample_semivariances((table - runs.mean[:, None]) / variance[:, None] ** 0.5)
     if not (known := np.isfinite(sample)).any():
-        return 1.0, np.empty((0, 0))
+        return INDEPENDENT
     correlation = 1 - _shrunk(sample, overlap - 1, scipy.spatial.distance.cdist(sites, sites))
     correlation *= overlap / np.sqrt(np.outer(runs.count, runs.count))
     correlation *= np.exp(-ratio_error / 8)  # An error in σᵢ / σⱼ adds to a difference's variance.
@@ -57,10 +57,11 @@ def needs_pilot(runs: Runs, family: Family) -> bool:
     return paired and (mean_correlation(runs) is None or bool(family.gaps.any()))
 
 
-def split_by_pilot(runs: Runs, pilot: Batch) -> tuple[float, Array]:
+def split_by_pilot(runs: Runs, pilot: Batch, certain: Array) -> Split:
     """`split_noise` for such runs, from one draw of a fit that takes them to be independent.
 
-    That fit gives the variances, and all the runs of a stream get one correlation.
+    That fit gives the variances, and all the runs of a stream get one correlation. A site that was
+    `certain` (n,) to lie on an edge has no error to share.
     """
     present = np.isfinite(cast(Array, runs.by_replication())) / np.sqrt(runs.count)[:, None]
     overlap, widening = present @ present.T, 1.0
@@ -71,10 +72,10 @@ def split_by_pilot(runs: Runs, pilot: Batch) -> tuple[float, Array]:
         if not pilot.estimates.family.binary:  # Or the mean fixes the variance.
             widening = _widening(max(np.median(runs.count) - 1, 2))
     if correlation <= 0:
-        return 1.0, np.empty((0, 0))
-    correlation = min(correlation, _MOST_CORRELATION)
-    sd = np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
-    return 1 - correlation, correlation * widening * overlap * np.outer(sd, sd)
+        return INDEPENDENT
+    loading = np.sqrt(min(correlation, _MOST_CORRELATION)) * (1 - certain)
+    sd = loading * np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
+    return 1 - loading**2, widening * overlap * np.outer(sd, sd)
 
 
 def _correlation_of_residuals(overlap: Array, pilot: Batch) -> float:

@@ -12,7 +12,7 @@ from gpsim.core.kernels.catalogue import Kernel
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.trends import Trend
 from gpsim.models.bayesian.batch import Batch, full_trend
-from gpsim.models.bayesian.common_random_numbers import split_noise
+from gpsim.models.bayesian.common_random_numbers import Split, split_noise
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import Family, in_units_of, rounded
 from gpsim.models.bayesian.links import LINKS
@@ -43,7 +43,7 @@ class Posterior:
     given: Mapping[str, Any]
     standardize: bool
     resampled: Array | None = None  # Site means that take the place of the runs' own.
-    split: tuple[float, Array] | None = None  # What takes the place of `split_noise`, relative.
+    split: Split | None = None  # What takes the place of `split_noise`.
 
     @cached_property
     def sites(self) -> Array:
@@ -100,7 +100,8 @@ class Posterior:
         level = self._level if self.standardize else 0.0
         has_effects = not (isinstance(self.given.get("effect"), Real) and self.given["effect"] == 0)
         minor = has_effects and self.basis == "linear"
-        priors = default_priors(len(self.sites), levels, level, minor_trend=minor)
+        span = float(rounded(np.log(self._anchors).std(), 1))
+        priors = default_priors(len(self.sites), levels, level, span, minor_trend=minor)
         return overridden(priors, self.given)
 
     @cached_property

@@ -55,12 +55,13 @@ class Prior:
 
 
 def default_priors(
-    sites: int, levels: Array, noise_level: float, *, minor_trend: bool
+    sites: int, levels: Array, noise_level: float, span: float, *, minor_trend: bool
 ) -> dict[str, Prior]:
     """For that many sites in the unit cube, and a response with unit spread on the link's scale.
 
-    `levels` has the number of distinct values of each varied input. A `minor_trend` is one that
-    the kernel's own effects can stand in for. The numbers were tuned on generated problems.
+    `levels` has the number of distinct values of each varied input, and `span` is the sd of the
+    logarithms of the site means. A `minor_trend` is one that the kernel's own effects can stand in
+    for. The numbers were tuned on the generated problems of `studies.stress`.
     """
     inputs = len(levels)
     # What a few sites cannot pin down only widens the intervals. Many sites resolve detail, and
@@ -70,6 +71,8 @@ def default_priors(
     repeats = np.log(sites) - np.log(levels).mean()
     # The squared spacing of the levels: 1 for two levels, which show no curvature at all.
     sparse = np.mean(1 / (levels - 1.0) ** 2)
+    # Over many decades, an unseen bend in proportion to the spread would be a factor of thousands.
+    bend = 1 / np.sqrt(1 + sparse * (span / 1.5) ** 2)
     trend = Prior("log", np.log(2 / inputs), 0.5 + np.log(inputs) / 3)
     return {
         "amplitude": Prior("log", 0.6 - 0.55 * sparse, 1.7),
@@ -85,10 +88,10 @@ def default_priors(
         "ridge": Prior("logit", -0.7 * repeats - 2.6 * sparse, 3.5),
         # With more inputs, each explains less, and more of them explain nothing.
         "length_scale": Prior("log", np.log(0.5 * inputs), 0.5 * np.sqrt(inputs)),
-        "warp": Prior("identity", 0.0, 1.15),
+        "warp": Prior("identity", 0.0, 1.15 * bend),
         "noise_length_scale": Prior("log", np.log(np.sqrt(inputs) / 2), 0.7),
         "effect": Prior("log", 0.7 * (sparse - np.log(inputs)) - 0.8, 0.9),
-        "curvature": Prior("log", 1.5 * sparse - np.log(inputs) / 2 - 3.7, 1.2),
+        "curvature": Prior("log", 1.5 * sparse + np.log(bend / np.sqrt(inputs)) - 3.7, 1.2),
         "direction": Prior("identity", 0.0, 2.4 / np.sqrt(inputs)),
     }
 
