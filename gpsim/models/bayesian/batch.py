@@ -1,6 +1,6 @@
 """The two Gaussian processes of the Bayesian model, at some draws of the parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from gpsim.core.kernels.catalogue import Kernel
 from gpsim.core.kernels.covariance import Covariance
 from gpsim.core.numerics.arrays import Array, square_root
 from gpsim.core.prediction.conditioning import Conditioned, condition
+from gpsim.core.prediction.widened import Widened
 from gpsim.core.trends import Monomials, Trend
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.field import NUGGET
@@ -68,12 +69,15 @@ class Batch:
         return self.own_noise / self.estimates.weight + NUGGET
 
     @cached_property
-    def response(self) -> Conditioned:
+    def response(self) -> Conditioned | Widened:
         """The response, on each draw's own scale: through its values at the sites, if drawn."""
-        if self.estimates.linked is None:
-            return self.kriged_working_values
-        jitter = np.repeat(self._latent_jitter, len(self.sites), axis=1)
-        return self._conditioned(self.drawn("linked"), jitter)
+        if self.estimates.linked is not None:
+            jitter = np.repeat(self._latent_jitter, len(self.sites), axis=1)
+            return self._conditioned(self.drawn("linked"), jitter)
+        kriged, common = self.kriged_working_values, self.estimates.common
+        if common is None:
+            return kriged
+        return Widened(kriged, replace(kriged, outputs=common * self.gain).mean)
 
     @cached_property
     def kriged_working_values(self) -> Conditioned:

@@ -4,7 +4,7 @@ The variance of a difference between two sites is (σᵢ − σⱼ)² + 2 σᵢ 
 that needs the ratios of the sds, and the semivariance 1 − ρ, each with a small *relative* error.
 """
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy
@@ -12,39 +12,53 @@ from scipy.special import ndtri, polygamma, stdtrit
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.batch import Batch
-from gpsim.models.bayesian.family import Family
+from gpsim.models.bayesian.family import Family, rounded
 from gpsim.models.noise import mean_correlation, paired_variances
 from gpsim.runs import Runs
 
 _LEAST_SEMIVARIANCE = 1e-6  # Well above the rounding of the shared covariance.
 _MOST_CORRELATION = 0.9  # In `split_by_pilot`, whose evidence cannot show more.
 
-type Split = tuple[Array | float, Array]
-"""The fraction of each mean's variance that is its own, and the shared covariance (n, n)."""
 
-INDEPENDENT: Split = 1.0, np.empty((0, 0))
+class Split(NamedTuple):
+    """The noise of the site means, in three parts.
+
+    The `common` part moves all the sites together, and so looks like a change in the response. A
+    model that estimated it would choose the size that left the response smoothest: where the sd
+    follows the mean, the size that flattened it. So it is not estimated, and only widens answers.
+    """
+
+    own: Array | float = 1.0  # The fraction of each mean's variance that no other shares.
+    common: Array | None = None  # Each mean's loading (n,) on the leading factor.
+    shared: Array | None = None  # The covariance (n, n) that the other factors give.
+
+    @classmethod
+    def of(cls, own: Array | float, loadings: Array) -> "Split":
+        """From loadings (n, factors), with the leading factor last."""
+        common, rest = loadings[:, -1], loadings[:, :-1]
+        common = rounded(common * np.sign(common.sum()))
+        return cls(own, common, rounded(rest @ rest.T) if rest.any() else None)
 
 
 def split_noise(runs: Runs, sites: Array) -> Split:
-    """The noise of the site means, as a part that is each site's own and a part that they share.
+    """The split that the sites' own replications show.
 
-    The shared part rests on smoothed variances. Were it to follow each site's own, a large shared
+    The shared parts rest on smoothed variances. Were they to follow each site's own, a large shared
     error times their unevenness could pass for the sites' own errors, and shift the whole response.
     """
     rough, table = mean_correlation(runs), runs.by_replication()
     if rough is None or table is None:
-        return INDEPENDENT
+        return Split()
     variance, ratio_error = paired_variances(runs, sites, rough)
     sample, overlap = _sample_semivariances((table - runs.mean[:, None]) / variance[:, None] ** 0.5)
     if not (known := np.isfinite(sample)).any():
-        return INDEPENDENT
+        return Split()
     correlation = 1 - _shrunk(sample, overlap - 1, scipy.spatial.distance.cdist(sites, sites))
     correlation *= overlap / np.sqrt(np.outer(runs.count, runs.count))
     correlation *= np.exp(-ratio_error / 8)  # An error in σᵢ / σⱼ adds to a difference's variance.
     np.fill_diagonal(correlation, 1)
     own, loadings = _factors(correlation, np.median(overlap[known]) - 1)
-    root = np.sqrt(variance / runs.count)[:, None] * loadings
-    return own, root @ root.T
+    return Split.of(own, np.sqrt(variance / runs.count)[:, None] * loadings)
 
 
 def needs_pilot(runs: Runs, family: Family) -> bool:
@@ -72,10 +86,12 @@ def split_by_pilot(runs: Runs, pilot: Batch, certain: Array) -> Split:
         if not pilot.estimates.family.binary:  # Or the mean fixes the variance.
             widening = _widening(max(np.median(runs.count) - 1, 2))
     if correlation <= 0:
-        return INDEPENDENT
+        return Split()
     loading = np.sqrt(min(correlation, _MOST_CORRELATION)) * (1 - certain)
     sd = loading * np.sqrt(pilot.own_noise[0]) / pilot.gain[0]
-    return 1 - loading**2, widening * overlap * np.outer(sd, sd)
+    values, vectors = np.linalg.eigh(overlap)
+    factors = vectors * np.sqrt(widening * values * (values > 1e-9))
+    return Split.of(1 - loading**2, sd[:, None] * factors)
 
 
 def _correlation_of_residuals(overlap: Array, pilot: Batch) -> float:

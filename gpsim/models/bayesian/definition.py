@@ -37,7 +37,7 @@ def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
         p = {name: _parameter(posterior, name) for name in posterior.priors}
         scale = Scale.of(mode, p["power"], pt)
         shared = 0.0
-        if mode.shared is not None:  # The error that common random numbers give all the means.
+        if mode.shared is not None:  # Errors that common random numbers give several means.
             error = square_root(mode.shared) @ pm.Normal("shared_error", dims="site")
             shared = error * scale.slope(mode.fitted)
 
@@ -45,7 +45,10 @@ def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
         covariance = _covariance(posterior, p)
         pm.Deterministic("mean_covariance", covariance.mean())  # It tells the model of a trace.
         linked = _process("linked_response", covariance, mode, scale, shared, p["noise_level"])
-        response = family.origin + family.unit * scale.back(linked)
+        expected = linked
+        if mode.common is not None:  # The process is the response under these seeds' common error.
+            expected = linked - pm.Normal("common_error") * mode.common * scale.slope(mode.fitted)
+        response = family.origin + family.unit * scale.back(expected)
         pm.Deterministic("response", response, dims="site")
         mean = scale.back(linked + shared)  # What the runs scatter about, given their seeds.
 

@@ -45,7 +45,9 @@ class BayesianEstimates:
     noise_variances: Array  # Of `noise_values`, were there no excess kurtosis...
     by_kurtosis: Array  # ...and what a unit of it adds.
 
-    shared: Array | None = None  # The covariance (n, n) that common random numbers give the means.
+    # What common random numbers add to the means' noise; see `common_random_numbers.Split`.
+    common: Array | None = None
+    shared: Array | None = None
 
     family: Family
     log_inputs: Array  # A mask over the inputs.

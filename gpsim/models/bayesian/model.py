@@ -14,7 +14,7 @@ from gpsim.core.numerics.seeds import Seed
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.errors import DataError, check_choice, check_count
 from gpsim.models.bayesian import convergence, exactness, hmc, laplace, nuts, pymc_trace
-from gpsim.models.bayesian.common_random_numbers import INDEPENDENT, needs_pilot, split_by_pilot
+from gpsim.models.bayesian.common_random_numbers import Split, needs_pilot, split_by_pilot
 from gpsim.models.bayesian.estimates import BayesianEstimates
 from gpsim.models.bayesian.family import Family
 from gpsim.models.bayesian.fit import BayesianFit
@@ -332,7 +332,7 @@ class BayesianKriging(Model):
         if not needs_pilot(posterior.scaled_runs, family):
             return posterior
         with one_blas_thread():
-            independent = replace(posterior, split=INDEPENDENT)
+            independent = replace(posterior, split=Split())
             pilot = independent.batch(laplace.mode(independent))
             certain = posterior.certain(pilot.estimates.fitted)
             return replace(posterior, split=split_by_pilot(posterior.scaled_runs, pilot, certain))

@@ -141,7 +141,7 @@ class Posterior:
         parameters |= {n: np.full((1, 1), value) for n, value in first.items() if priors[n].sd}
         if priors["direction"].sd:  # At zero it has no gradient.
             parameters["direction"] = self._steepest[None, None]
-        own, shared = self.split or split_noise(self.scaled_runs, self.sites)
+        own, common, shared = self.split or split_noise(self.scaled_runs, self.sites)
         return BayesianEstimates(
             **parameters,
             log_noise=log_base[None, None],
@@ -153,7 +153,8 @@ class Posterior:
             weight=np.ones(len(count)),
             noise_variances=np.ones(len(count)),
             by_kurtosis=1 / count,
-            shared=rounded(shared) if shared.size else None,
+            common=common,
+            shared=shared,
             family=family,
             log_inputs=self.space.log,
             standardize=self.standardize,

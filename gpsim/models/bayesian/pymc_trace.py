@@ -31,7 +31,11 @@ def estimates_of(
         values[name] = np.broadcast_to(fixed, (*linked.shape[:2], *getattr(mode, name).shape[2:]))
     stat = {n: v.to_numpy() for n, v in _group(trace, "sample_stats").items() if n in STATISTICS}
     drawn = replace(mode, **values, linked=linked, stat=stat)
-    trend = posterior.batch(drawn, np.arange(drawn.amplitude.size)).noise_trend(mode.fitted)
+    batch = posterior.batch(drawn, np.arange(drawn.amplitude.size))
+    if mode.common is not None:
+        error = _draws(trace, "common_error", ())[..., None]
+        drawn = replace(drawn, linked=linked - error * mode.common * batch.gain.reshape(linked.shape))
+    trend = batch.noise_trend(mode.fitted)
     log_noise = surface - surface.mean(axis=-1, keepdims=True) + trend.reshape(surface.shape)
     return replace(drawn, log_noise=log_noise)
 

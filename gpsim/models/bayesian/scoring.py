@@ -25,7 +25,7 @@ _DAMPING, _LONGEST_STEP = 0.85, 1.5  # Whole steps diverge where counts fall to 
 def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, Array]:
     """The next estimates, and each site's move (2, n): in the response's sds, and in log noise."""
     batch, family = posterior.batch(found), found.family
-    value, error, score, rest = at_sites(batch.response, batch.working_noise[0])
+    value, error, score, rest = at_sites(batch.kriged_working_values, batch.working_noise[0])
     fitted = _damped(found, batch.scale.back(value)[0])
     log_noise = (
         found.log_noise[0, 0] + (batch.noise_trend(fitted) - batch.noise_trend(found.fitted))[0]

@@ -58,7 +58,7 @@ def test_the_density_is_that_of_the_processes_which_predict(kind):
         named = posterior.vector.named(free[None, None]) | {"noise_level": mode.noise_level}
         found = type(mode)(**vars(mode) | named)
         batch, total = posterior.batch(found), 0
-        for process in (batch.response, batch.noise_surface):
+        for process in (batch.kriged_working_values, batch.noise_surface):
             basis = process.trend(process.sites)
             trend = basis / np.ravel(process.trend_precision) @ basis.T
             covariance = process.covariance.with_noise(process.sites, process.noise)[0] + trend
