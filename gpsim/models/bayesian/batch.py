@@ -170,13 +170,14 @@ class Batch:
         blend = np.column_stack([self.drawn(n) for n in ("smoothness", "roughness")])
         scales, variance = self.drawn("length_scale"), self.drawn("amplitude") ** 2
         ridge, effects = self.drawn("ridge")[:, None], self._effects
+        direction = self.drawn("direction")
         return Covariance(
             self.kernel,
             scales / np.sqrt((1 - ridge).clip(min=1e-12)),
             variance,
             self.drawn("warp"),
             blend,
-            np.sqrt(ridge) * self.drawn("direction") if ridge.any() else None,
+            direction if direction.any() else None,
             effects if effects.any() else None,
             self.drawn("interaction"),
         )

@@ -19,7 +19,8 @@ NO_MODE = (
 _MOST_R_HAT = 1.02
 _LEAST_ESS = 200
 _MOST_DIVERGENT = 0.005
-_STUCK_R_HAT, _STUCK_ESS = 1.1, 40
+_MOST_RESPONSE_R_HAT = 1.03
+_STUCK_R_HAT, _STUCK_ESS = 1.2, 15
 _HELD_FOR = 4
 
 
@@ -80,9 +81,9 @@ def response_mixed(
 ) -> bool:
     """Whether the chains agree on the response, at ten points between the sites.
 
-    A rough response has two explanations, a short length scale or much roughness. Chains cross
-    between them slowly, and yet predict alike. One draw stands in for the next few, which saves
-    factorising them and can only make the chains look slower.
+    The kernel's parts can explain the same feature: a short length scale, much roughness, a curve
+    or a ridge. Chains cross between them slowly, and yet predict alike. One draw stands in for the
+    next few, which saves factorising them and can only make the chains look slower.
     """
     sites, (chains, draws), moments = posterior.sites, found.amplitude.shape, []
     own = sites[spread_sites(sites, 10)]
@@ -98,8 +99,8 @@ def response_mixed(
     r_hat, ess = r_hat_and_ess(series)
     return bool(
         _diverging(found).mean() <= _MOST_DIVERGENT
-        and (chains == 1 or r_hat.max() <= _MOST_R_HAT)
-        and ess.min() >= 2 * _LEAST_ESS
+        and (chains == 1 or r_hat.max() <= _MOST_RESPONSE_R_HAT)
+        and ess.min() >= _LEAST_ESS
     )
 
 

@@ -179,7 +179,7 @@ def _effects(sites: Array, bent: Any, p: dict[str, Any]) -> Any:
 def _blend(posterior: Posterior, bent: Any, p: dict[str, Any]) -> Any:
     """The stationary part, whose distance has one more coordinate along the ridge."""
     across = pt.sqrt(1 - p["ridge"]) * bent / p["length_scale"]
-    along = pt.sqrt(p["ridge"]) * (bent * p["direction"]).sum(axis=1, keepdims=True)
+    along = (bent * p["direction"]).sum(axis=1, keepdims=True)
     columns = posterior.sites.shape[1] + 1
     smooth = (1 - p["smoothness"]) * posterior.kernel.in_pymc(columns, 1.0)
     smooth += p["smoothness"] * Kernel("gaussian").in_pymc(columns, 1.0)

@@ -188,7 +188,7 @@ def _place_sites(sites: Array, work: Workspace) -> None:
     compact()
     (d, n), parameters, warped = sites.shape, work.parameters, work.warped
     scaled, lines = work.field.scaled, work.effects.lines
-    along, across = sqrt(_logistic(parameters[_RIDGE])), sqrt(_logistic(-parameters[_RIDGE]))
+    across = sqrt(_logistic(-parameters[_RIDGE]))
     for i in range(n):
         scaled[0, d, i] = 0.0
     for k in range(d):
@@ -199,7 +199,7 @@ def _place_sites(sites: Array, work: Workspace) -> None:
         for i in range(n):
             value, by_warp = warped[0, k, i], warped[1, k, i]
             scaled[0, k, i], scaled[1, k, i] = rate * value, rate * by_warp
-            scaled[0, d, i] += along * parameters[_at(_DIRECTION, k, d)] * value
+            scaled[0, d, i] += parameters[_at(_DIRECTION, k, d)] * value
             lines[0, k, i], lines[1, k, i] = slope * (value - 0.5), slope * by_warp
 
 
@@ -214,15 +214,15 @@ def _differentiate_places(n: int, amplitude: float, work: Workspace) -> None:
     for k in range(d):
         by_direction = by_warp = 0.0
         for i in range(n):
-            by_direction += sqrt(ridge) * pull[i] * warped[0, k, i]
-            by_warp += sqrt(ridge) * pull[i] * warped[1, k, i]
+            by_direction += pull[i] * warped[0, k, i]
+            by_warp += pull[i] * warped[1, k, i]
         direction, by_scale = parameters[_at(_DIRECTION, k, d)], field.by_inputs[0, k]
         by_warp = direction * by_warp + field.by_inputs[1, k] + effects.by_inputs[2, k]
         gradient[_at(_LENGTH_SCALE, k, d)], gradient[_at(_WARP, k, d)] = by_scale, by_warp
         gradient[_at(_EFFECT, k, d)] = effects.by_inputs[0, k]
         gradient[_at(_CURVATURE, k, d)] = effects.by_inputs[1, k]
         gradient[_at(_DIRECTION, k, d)] = by_direction
-        gradient[_RIDGE] += (ridge * by_scale + (1 - ridge) * direction * by_direction) / 2
+        gradient[_RIDGE] += ridge * by_scale / 2
 
 
 @inner

@@ -73,6 +73,7 @@ def default_priors(
     sparse = np.mean(1 / (levels - 1.0) ** 2)
     # Over many decades, an unseen bend in proportion to the spread would be a factor of thousands.
     bend = 1 / np.sqrt(1 + sparse * (span / 1.5) ** 2)
+    curve = bend / np.sqrt(inputs)
     trend = Prior("log", np.log(2 / inputs), 0.5 + np.log(inputs) / 3)
     return {
         "amplitude": Prior("log", 0.6 - 0.55 * sparse, 1.7),
@@ -91,8 +92,10 @@ def default_priors(
         "warp": Prior("identity", 0.0, 1.15 * bend),
         "noise_length_scale": Prior("log", np.log(np.sqrt(inputs) / 2), 0.7),
         "effect": Prior("log", 0.7 * (sparse - np.log(inputs)) - 0.8, 0.9),
-        "curvature": Prior("log", 1.5 * sparse + np.log(bend / np.sqrt(inputs)) - 3.7, 1.2),
-        "direction": Prior("identity", 0.0, 2.4 / np.sqrt(inputs)),
+        # Where the levels show curvature, a wider prior would give the posterior two modes for
+        # each input: one in which its curve explains that, and one in which the blend does.
+        "curvature": Prior("log", 1.2 * sparse + np.log(curve) - 3.4, 0.6 + 0.6 * sparse),
+        "direction": Prior("identity", 0.0, 2.5 * np.exp(-repeats / 4 - sparse) / np.sqrt(inputs)),
     }
 
 
