@@ -36,6 +36,7 @@ nav:
       - files.md
       - command-line.md
   - Running experiments:
+      - which-design.md
       - design.md
       - running.md
       - programs.md

@@ -23,6 +23,8 @@ PRIORS = {
     "trend_amplitude": (0.7, 0.5),
     "length_scale": (-1.1, 0.8),
     "warp": (0.0, 0.4),
+    "effect": (-0.8, 0.9),
+    "curvature": (-1.5, 0.8),
     "noise_level": (0.0, 2.0),
     "noise_amplitude": (-0.8, 0.7),
     "noise_length_scale": (-0.7, 0.7),
@@ -45,7 +47,11 @@ def experiment(rng: np.random.Generator) -> tuple[gpsim.Runs, dict[str, float]]:
     blend = true["smoothness"] * gaussian + (1 - true["smoothness"]) * matern(distance)
     blend += true["roughness"] * (matern(5 * distance) - blend)
     trend = rng.normal(0, 2) + rng.normal(0, true["trend_amplitude"]) * (2 * x - 1)
-    response = rng.multivariate_normal(trend, true["amplitude"] ** 2 * blend)
+    square, gap = x**2 - x + 1 / 6, np.abs(x[:, None] - x)
+    spline = 90 * np.outer(square, square) - 15 * (gap - gap**2) ** 2 + 0.5
+    line = 12 * np.outer(bent - 0.5, bent - 0.5)
+    effect = true["effect"] ** 2 * line + true["curvature"] ** 2 * spline
+    response = rng.multivariate_normal(trend, effect + true["amplitude"] ** 2 * blend)
     surface = true["noise_amplitude"] ** 2 * matern(
         np.abs(x[:, None] - x) / true["noise_length_scale"]
     )
@@ -85,13 +91,14 @@ def run(study: Study) -> pd.DataFrame:
     study.table("sbc", table)
 
     figure, axes = plt.subplots(
-        3, 4, figsize=(10, 5.5), sharex=True, sharey=True, layout="constrained"
+        3, 5, figsize=(12, 5.5), sharex=True, sharey=True, layout="constrained"
     )
     for ax, name in zip(axes.flat, counts, strict=False):
         ax.axhspan(*binom.interval(0.99, len(found), 1 / BINS), color="0.9")
         ax.stairs(counts[name], np.linspace(0, KEPT + 1, BINS + 1), linewidth=2)
         ax.set_title(name, fontsize=10)
-    axes.flat[-1].remove()
+    for ax in axes.flat[counts.shape[1] :]:
+        ax.remove()
     figure.supxlabel("Rank of the true value (grey: 99% band for a correct sampler)", fontsize=10)
     study.figure("sbc", figure)
     return table

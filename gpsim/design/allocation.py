@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from gpsim.core.numerics.arrays import Array, spread_points
 from gpsim.design.imse import IMSE, apportion
-from gpsim.errors import DataError, check_choice, check_count
+from gpsim.errors import DataError, DesignWarning, check_choice, check_count, withheld
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel
 from gpsim.models.plug_in import PlugIn
@@ -86,7 +86,8 @@ def allocate(
     if budget > _MOST_BUDGET:
         raise DataError(f"budget can be at most {_MOST_BUDGET:,}; got {budget:,}.")
     space = fit.metamodel.space
-    given = fit.runs.settings if candidates is None else space.settings(candidates)
+    with withheld(DesignWarning):  # Runs in a gap are what it calls for.
+        given = fit.runs.settings if candidates is None else space.settings(candidates)
     # Sorted, so that their order cannot matter; rounded, so that 0.1 + 0.2 is 0.3.
     first = np.unique(space.points(given).round(12), axis=0, return_index=True)[1]
     if len(first) > _MOST_CANDIDATES:

@@ -118,7 +118,7 @@ class BlindSpots:
             if agree.any():
                 point[list(gap.inputs)] = gap.fillers[agree.argmax()]
         setting = self.sites[((run - 0.5) ** 2).sum(axis=1).argmin()].copy()
-        for i in np.flatnonzero(~np.isnan(point)):
+        for i in np.flatnonzero(~np.isnan(point)).tolist():
             options = np.r_[self.sites[:, i], self._between(i)]
             setting[i] = options[abs(self._coordinate(i, options) - point[i]).argmin()]
         return setting[None]

@@ -57,20 +57,20 @@ def one_at_a_time(rng: Generator) -> Array:
 
 
 def hypercube(rng: Generator) -> Array:
-    inputs = rng.choice([2, 2, 3, 3, 4, 5, 6, 8])
-    return _latin(inputs * rng.integers(6, 16), inputs, rng)
+    inputs = int(rng.choice([2, 2, 3, 3, 4, 5, 6, 8]))
+    return _latin(inputs * int(rng.integers(6, 16)), inputs, rng)
 
 
 def clustered(rng: Generator) -> Array:
     """A few settings, each with others close beside it."""
-    inputs = rng.integers(1, 5)
+    inputs = int(rng.integers(1, 5))
     centres = _latin(3 + 2 * inputs, inputs, rng).repeat(rng.integers(2, 5), axis=0)
     return _reflected(rng.normal(centres, rng.uniform(0.02, 0.08)))
 
 
 def sequential(rng: Generator) -> Array:
     """A small hypercube, and then sites that close in on one setting, as a search makes them."""
-    inputs = rng.integers(1, 5)
+    inputs = int(rng.integers(1, 5))
     spread = np.geomspace(0.3, rng.uniform(0.005, 0.05), rng.integers(8, 30))[:, None]
     closing = _reflected(rng.normal(rng.random(inputs), spread))
     return np.vstack([_latin(2 + 4 * inputs, inputs, rng), closing])

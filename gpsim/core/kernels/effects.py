@@ -5,9 +5,9 @@
 An input's effect is a line in its warped value w, with sd s over [0, 1], and a curve with sd g.
 An interaction is the product of two effects, so only inputs that matter interact (effect heredity).
 
-S is the kernel of a cubic spline (Wahba 1990, chapter 10), scaled to an average variance of 1. It is
-30 |x − x′|³, less the mean over [0, 1] and the slope between the ends in each argument. Written so,
-it also holds outside [0, 1], where a fitted curve goes on straight.
+S is the kernel of a cubic spline (Wahba 1990, chapter 10), scaled to an average variance of 1. It
+is 30 |x − x′|³, less the mean over [0, 1] and the slope between the ends in each argument. Written
+so, it also holds outside [0, 1], where a fitted curve goes on straight.
 """
 
 import numpy as np

@@ -111,8 +111,8 @@ class BayesianKriging(Model):
     Parameters
     ----------
     kernel
-        "blend", a learned mixture of the Matérn 5/2, the Gaussian and a short-range kernel; or one
-        of `Kriging`'s.
+        "blend": each input's own effect and their interactions, plus a learned mixture of the
+        Matérn 5/2, the Gaussian and a short-range kernel. Or one of `Kriging`'s, alone.
     trend
         As for `Kriging`, but on the link's scale and with a prior on its coefficients.
     transform
@@ -122,9 +122,10 @@ class BayesianKriging(Model):
         unconstrained scale, or a PyMC distribution such as `pm.Gamma.dist(2, 4)`.
     engine
         "pymc" samples the PyMC model itself, as any PyMC prior requires. The others integrate
-        out the response and the noise by Laplace's method: "nutpie" then runs NUTS on the
-        parameters, and "laplace" approximates them too. Up to 60 sites "auto" samples them by a
-        quicker Hamiltonian method, and falls back on "nutpie"; beyond, it is "laplace".
+        out the response and the noise by Laplace's method, and check the result against the exact
+        likelihood: "nutpie" runs NUTS on the parameters, and "laplace" approximates them too. Up to
+        60 sites "auto" samples them by a quicker Hamiltonian method, and falls back on "nutpie";
+        beyond, it is "laplace".
     chains, draws, tune, target_accept
         The sampler's settings; `draws` and `tune` are for each chain.
     kernel_power

@@ -20,6 +20,8 @@ from gpsim.models.results import tree_coordinates
 
 _DIMENSIONS = dict.fromkeys((*PER_INPUT, "length_scale_in_units"), ("input",))
 _DIMENSIONS |= dict.fromkeys(("response", "noise_sd", "log_noise", "site_mean"), ("site",))
+# Programs may read the coordinate of an input with one of these names, in groups of their own.
+_NEVER_RENAMED = {"interaction", "ridge", "effect", "curvature", "direction"}
 
 _MOST_SITES_FOR_EVERY_DRAW, _FEWEST_DRAWS = 150, 100
 
@@ -49,7 +51,7 @@ def trace(metamodel: BayesianMetamodel) -> xr.DataTree:
     tree = {name: _labelled(metamodel, values) for name, values in groups.items() if values}
     tree["observed_data"] = xr.Dataset({"site_mean": ("site", metamodel.runs.mean.copy())})
     # ArviZ cannot summarise a group in which only some variables have these coordinates.
-    taken = (*SCALARS, *_DIMENSIONS, "sample", "group")  # It adds the last two.
+    taken = {*SCALARS, *_DIMENSIONS, "sample", "group"} - _NEVER_RENAMED  # It adds the last two.
     sites = tree_coordinates(metamodel.runs.sites, "site", taken)
     tree |= {n: each.assign_coords(sites) for n, each in tree.items() if "site_mean" in each}
     return xr.DataTree.from_dict(tree)

@@ -70,3 +70,18 @@ def test_single_runs_that_share_seeds_know_the_level_no_better_than_the_seeds_do
     runs = gpsim.Runs.from_frame(table, inputs=["x"], output="y", replication="seed")
     sd = gpsim.fit(runs, rng=0).predict([0.5]).sd.item()
     assert sd == pytest.approx(np.sqrt(shared_sd**2 / 12 + 0.3**2 / 50), rel=0.5)
+
+
+def test_an_error_that_all_sites_share_cannot_pass_for_the_response():
+    """The sd follows the mean, so one large common error would explain every site as flat."""
+    x, held = np.linspace(0, 1, 12), []
+    model = gpsim.BayesianKriging(engine="laplace", chains=1, draws=100)
+    for seed in range(30):
+        rng, mean = np.random.default_rng(seed), 3 + 2 * np.sin(9 * x)
+        errors = 0.3 * (0.97 * rng.normal(size=(4, 1)) + 0.24 * rng.normal(size=(4, 12)))
+        frame = pd.DataFrame({"x": np.tile(x, 4), "y": (mean * (1 + errors)).ravel()})
+        frame["seed"] = np.arange(4).repeat(12)
+        runs = gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication="seed")
+        found = model.fit(runs, rng=0).predict(x)
+        held.append(np.mean((found.lower.values <= mean) & (mean <= found.upper.values)))
+    assert np.mean(held) > 0.8

@@ -186,3 +186,17 @@ def test_priors_can_be_moved_or_fixed(runs):
 def test_bad_settings_are_named(runs, settings, message):
     with pytest.raises(gpsim.DataError, match=message):
         gpsim.BayesianKriging(**settings).fit(runs)
+
+
+@pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
+def test_two_levels_leave_the_middle_in_more_doubt_than_the_corners():
+    """A saturating response, which is a third higher at the centre than its corners suggest."""
+    corners = np.array(np.meshgrid(*[[0.0, 1.0]] * 3)).reshape(3, -1).T
+    mean = 1 + (corners * (2 - corners)).sum(axis=1)
+    results = mean[:, None] + np.random.default_rng(0).normal(0, 0.01, (8, 10))
+    found = gpsim.fit(gpsim.Runs.from_arrays(corners, results), rng=0).predict(
+        np.array([[0.5] * 3, [1.0] * 3]), prob=0.99
+    )
+    middle, corner = (found.upper - found.lower).values
+    assert middle > 20 * corner
+    assert found.lower[0] < 3.25 < found.upper[0]
