@@ -79,6 +79,7 @@ def _from_version_2(dataset: xr.Dataset, records: Records) -> xr.Dataset:
     columns = dataset[ESTIMATE + "length_scale"].shape[-1]
     new = dict.fromkeys(("interaction", "ridge"), np.zeros((1, 1)))
     new |= dict.fromkeys(("effect", "curvature", "direction"), np.zeros((1, 1, columns)))
+    new["family_unresolved"] = 0.05 * dataset[ESTIMATE + "family_knee"].to_numpy()
     return _with_estimates(dataset, new | {"weight": np.ones(dataset.sizes["site"])})
 
 

@@ -51,7 +51,7 @@ class BlindSpots:
         The region is the one that `settings` sample, or else all that the sites span.
         """
         gaps = self.gaps if settings is None else self._held(settings)
-        examples = {gap: self._filled(gap) for gap in gaps}
+        examples = {gap: self._filled([gap], self.sites) for gap in gaps}
         return self._warning(subject, examples, self._plan, 0) if gaps else None
 
     def _held(self, settings: Array) -> dict[Gap, Array]:
@@ -99,25 +99,34 @@ class BlindSpots:
 
     @cached_property
     def _plan(self) -> Array:
-        """Settings that close the gaps. Each fills as many as it can of those still open."""
+        """Settings that close the gaps, by the shorter of two greedy ways.
+
+        To fill many gaps with each setting suits a one-at-a-time design, which gets corners. To
+        fill one at a time suits a factorial, which becomes a central composite design.
+        """
+        return min(self._closing(Gap), self._closing(Curvature), key=len)
+
+    def _closing(self, shared: type[Gap]) -> Array:
+        """Each setting fills the first open gap, and as many as it can of the `shared` kind."""
         sites, gaps = self.sites, self.gaps
         while gaps and len(sites) < len(self.sites) + _MOST_PLANNED:
-            sites = np.vstack([sites, self._filled(*gaps)])
+            others = [gap for gap in gaps[1:] if isinstance(gap, shared)]
+            sites = np.vstack([sites, self._filled([gaps[0], *others], sites)])
             gaps = list(islice(self._gaps_of(sites), _MOST_FILLED))
         return sites[len(self.sites) :]
 
-    def _filled(self, *gaps: Gap) -> Array:
+    def _filled(self, gaps: list[Gap], sites: Array) -> Array:
         """One setting (1, inputs) in the first gap, and in those of the others that agree with it.
 
-        Inputs that no gap settles are as at the most central site.
+        Inputs that no gap settles are as at the most central of the `sites`.
         """
-        point, run = np.full(len(self.inputs), np.nan), self._coordinates(self.sites)
+        point, run = np.full(len(self.inputs), np.nan), self._coordinates(sites)
         for gap in gaps:
             taken = point[list(gap.inputs)]
             agree = (np.isnan(taken) | np.isclose(gap.fillers, taken)).all(axis=1)
             if agree.any():
                 point[list(gap.inputs)] = gap.fillers[agree.argmax()]
-        setting = self.sites[((run - 0.5) ** 2).sum(axis=1).argmin()].copy()
+        setting = sites[((run - 0.5) ** 2).sum(axis=1).argmin()].copy()
         for i in np.flatnonzero(~np.isnan(point)).tolist():
             options = np.r_[self.sites[:, i], self._between(i)]
             setting[i] = options[abs(self._coordinate(i, options) - point[i]).argmin()]

@@ -96,7 +96,7 @@ def test_levels_of_any_type_are_found_again(levels, path):
 
 def test_xarray_opens_the_file_and_can_copy_it(path, runs, tmp_path):
     dataset = xr.load_dataset(path)
-    assert dataset.attrs["format_version"] == 2
+    assert dataset.attrs["format_version"] == 3
     assert json.loads(dataset.attrs["model"])["name"] == "Polynomial"
     np.testing.assert_array_equal(dataset["mean"], runs.mean)
     dataset.to_netcdf(tmp_path / "copy.nc", engine="h5netcdf")
@@ -184,8 +184,8 @@ def test_a_zeroed_sector_is_found(path):
 
 def test_a_newer_file_is_refused(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(gpsim.DataError, match="version 3, from a newer gpsim"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(gpsim.DataError, match="version 4, from a newer gpsim"):
         gpsim.load(path)
 
 

@@ -65,8 +65,13 @@ def test_a_point_in_a_gap_warns_and_the_planned_runs_close_the_gaps(sites, point
     assert warning.plan.to_numpy().tolist() == [point]
     assert not doubts(lambda: fit.predict(sites))
     plan = gaps_of(sites).plan
-    assert len(plan) <= 5
+    assert len(plan) <= 2 * sites.shape[1] + 2
     assert gaps_of(np.vstack([sites, plan])) is None
+
+
+def test_a_factorial_is_completed_to_a_central_composite_design():
+    axial = 0.5 + np.vstack([np.zeros(5), np.eye(5) / 2, -np.eye(5) / 2])
+    assert sorted(gaps_of(grid(*[2] * 5)).plan.to_numpy().tolist()) == sorted(axial.tolist())
 
 
 def test_every_answer_about_the_region_says_so(tmp_path):
@@ -82,7 +87,7 @@ def test_every_answer_about_the_region_says_so(tmp_path):
     assert found.grade == "care"
     assert "design cannot show" in " ".join(found.reasons)
     assert "probably hold" not in " ".join(found.reasons)
-    assert not doubts(lambda: gpsim.report(fit, tmp_path / "report.html", rng=0))
+    assert not doubts(lambda: gpsim.write_report(fit, tmp_path / "report.html"))
     assert "design cannot show" in (tmp_path / "report.html").read_text("utf-8")
     assert not doubts(lambda: gpsim.allocate(fit, 10, candidates={"a": [0.0], "b": [0.0]}))
 

@@ -74,10 +74,11 @@ class Batch:
         if self.estimates.linked is not None:
             jitter = np.repeat(self._latent_jitter, len(self.sites), axis=1)
             return self._conditioned(self.drawn("linked"), jitter)
-        kriged, common = self.kriged_working_values, self.estimates.common
-        if common is None:
+        kriged = self.kriged_working_values
+        if self.estimates.common is None:
             return kriged
-        return Widened(kriged, replace(kriged, outputs=common * self.gain).mean)
+        common = self.estimates.linked_common(self.gain)
+        return Widened(kriged, replace(kriged, outputs=common).mean)
 
     @cached_property
     def kriged_working_values(self) -> Conditioned:

@@ -29,15 +29,17 @@ class Split(NamedTuple):
     """
 
     own: Array | float = 1.0  # The fraction of each mean's variance that no other shares.
-    common: Array | None = None  # Each mean's loading (n,) on the leading factor.
+    common: Array | None = None  # Each mean's loading (n,) on the common factor.
     shared: Array | None = None  # The covariance (n, n) that the other factors give.
 
     @classmethod
     def of(cls, own: Array | float, loadings: Array) -> "Split":
-        """From loadings (n, factors), with the leading factor last."""
-        common, rest = loadings[:, -1], loadings[:, :-1]
-        common = rounded(common * np.sign(common.sum()))
-        return cls(own, common, rounded(rest @ rest.T) if rest.any() else None)
+        """From loadings (n, factors). The common factor is the sum of the standardised errors."""
+        together = _of_unit_length(_of_unit_length(loadings).sum(axis=0))
+        common = loadings @ together
+        rest = loadings - np.outer(common, together)
+        alone = np.abs(rest).max() <= 1e-9 * np.abs(common).max()
+        return cls(own, rounded(common), None if alone else rounded(rest @ rest.T))
 
 
 def split_noise(runs: Runs, sites: Array) -> Split:
@@ -151,6 +153,10 @@ def _shrunk(sample: Array, freedom: Array, distance: Array) -> Array:
     error = np.mean(polygamma(1, freedom / 2) * (1 - line[known] / 2))
     line[known] += (1 - error / max(scatter, error, 1e-12)) * (seen - line[known])
     return line
+
+
+def _of_unit_length(rows: Array) -> Array:
+    return rows / np.linalg.norm(rows, axis=-1, keepdims=True).clip(min=1e-300)
 
 
 def _widening(freedom: float) -> float:

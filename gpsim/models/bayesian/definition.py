@@ -47,7 +47,8 @@ def build(posterior: Posterior, mode: BayesianEstimates) -> pm.Model:
         linked = _process("linked_response", covariance, mode, scale, shared, p["noise_level"])
         expected = linked
         if mode.common is not None:  # The process is the response under these seeds' common error.
-            expected = linked - pm.Normal("common_error") * mode.common * scale.slope(mode.fitted)
+            common = mode.linked_common(scale.slope(mode.fitted))
+            expected = linked - pm.Normal("common_error") * common
         response = family.origin + family.unit * scale.back(expected)
         pm.Deterministic("response", response, dims="site")
         mean = scale.back(linked + shared)  # What the runs scatter about, given their seeds.

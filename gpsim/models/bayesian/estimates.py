@@ -1,9 +1,13 @@
 """What fitting the Bayesian model finds."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.family import Family
+from gpsim.models.bayesian.links import BOX_COX
 from gpsim.models.bayesian.priors import PER_INPUT, SCALARS
 
 
@@ -70,6 +74,15 @@ class BayesianEstimates:
     def sampled(self) -> bool:
         """Whether a sampler made the draws, and not Laplace's approximation."""
         return bool(self.stat) or self.linked is not None
+
+    def linked_common(self, gain: Any) -> Any:
+        """`common` on the link's scale, where the link's slope at the fitted means is `gain`.
+
+        Its size was fixed before the fit. At a site that is then fitted nearly on an edge, where
+        the link is steep, it is held to twice the distance from that edge.
+        """
+        most = np.inf if self.family.link == BOX_COX else 2 * self.family.distance(self.fitted)
+        return cast(Array, self.common).clip(-most, most) * gain
 
     def thinned(self, every: int) -> "BayesianEstimates":
         drawn = {

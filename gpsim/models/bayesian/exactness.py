@@ -14,6 +14,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.batch import Batch
@@ -64,6 +65,12 @@ def hidden_misfit(posterior: Posterior, batch: Batch) -> tuple[Array, Array]:
     mean, and its squared distance from that mean in sds of the working value."""
     found, kriged, noise = batch.estimates, batch.kriged_working_values, batch.working_noise
     linked = kriged.outputs - noise * kriged.weights  # With any error that the sites share.
+    on_edge = found.family.on_edge(posterior.mean)
+    if on_edge.any() and len(linked) > 1:
+        # There the likelihood is one-sided, so the response's spread within a draw counts too.
+        spread = np.sqrt(noise * (1 - noise / kriged.leave_one_out()[1]).clip(min=0))
+        scores = ndtri((np.arange(len(linked)) + 0.5) / len(linked))
+        linked = linked + scores[:, None] * spread * on_edge
     moved, residual = linked - (at := batch.scale.forward(found.fitted)), kriged.outputs - at
 
     def variance(u: Array) -> Array:

@@ -17,6 +17,7 @@ from gpsim.models.support import LEAST_MAGNITUDE, Support
 from gpsim.runs import Runs
 from gpsim.runs.grouping import pool
 
+_UNRESOLVED = 0.05  # Of the knee.
 _ABRUPT = 10.0  # How much nearer to an edge the gap and the knee are where a response collapses.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -33,6 +34,9 @@ class Family:
         A distance from an edge that is small beside those of the site means.
     gaps : (2,)
         From the edges at 0 and 1 to the nearest run that is not on them, if some runs are.
+    unresolved
+        The link never reaches an edge, but where runs lie on one, their mean may too. So a bound
+        that is nearer than this to such an edge is moved onto it.
     """
 
     support: Support
@@ -41,6 +45,7 @@ class Family:
     unit: float
     knee: float
     gaps: Array
+    unresolved: float = 0.0
 
     @classmethod
     def of(cls, runs: Runs, support: Support) -> "Family":
@@ -58,6 +63,7 @@ class Family:
         else:
             inside = distance[~on_edge]
             knee = np.quantile(inside, 0.1) if on_edge.any() else inside.min() / 10
+        unresolved = _UNRESOLVED * knee
         if not on_edge.all() and _collapses(runs, edges):
             gaps = np.maximum(gaps / _ABRUPT, np.minimum(gaps, 1.0 * support.integer))
             knee /= _ABRUPT
@@ -66,7 +72,8 @@ class Family:
         else:
             unit = np.exp(np.log(np.where(on_edge, knee / 2, distance)).mean())
             link, sign = SOFT_BOX_COX, 1 if np.isfinite(support.low) else -1
-        return cls(support, link, edges[0], sign * unit, rounded(knee / unit), rounded(gaps / unit))
+        knee, gaps, unresolved = (rounded(each / unit) for each in (knee, gaps, unresolved))
+        return cls(support, link, edges[0], sign * unit, knee, gaps, unresolved)
 
     @classmethod
     def as_given(cls, runs: Runs, support: Support) -> "Family":

@@ -31,7 +31,6 @@ from gpsim.runs.space import Space
 
 _MOST_DRAWS, _MOST_LATENT_DRAWS, _MOST_CHECKED_DRAWS = 200, 2000, 40
 _MOST_REFITTED_SITES = 100
-_UNRESOLVED = 0.05
 
 
 class BayesianMetamodel(Metamodel):
@@ -240,12 +239,10 @@ class BayesianMetamodel(Metamodel):
     def _in_units(self, summary: Array, of_run: bool) -> Array:
         """Estimate, sd, lower and upper (4, P) in the output's units, and within its support."""
         family, (estimate, sd, lower, upper) = self.estimates.family, summary
-        # The link never reaches an edge, but where runs lie on one, their mean may too.
-        near = _UNRESOLVED * family.knee
         if family.gaps[0]:
-            lower = np.where(lower < near, 0, lower)
+            lower = np.where(lower < family.unresolved, 0, lower)
         if family.gaps[1]:
-            upper = np.where(upper > 1 - near, 1, upper)
+            upper = np.where(upper > 1 - family.unresolved, 1, upper)
         estimate, (lower, upper) = (
             family.output(estimate),
             np.sort(family.output(np.array([lower, upper])), axis=0),

@@ -34,9 +34,8 @@ def estimates_of(
     batch = posterior.batch(drawn, np.arange(drawn.amplitude.size))
     if mode.common is not None:
         error = _draws(trace, "common_error", ())[..., None]
-        drawn = replace(
-            drawn, linked=linked - error * mode.common * batch.gain.reshape(linked.shape)
-        )
+        common = mode.linked_common(batch.gain).reshape(linked.shape)
+        drawn = replace(drawn, linked=linked - error * common)
     trend = batch.noise_trend(mode.fitted)
     log_noise = surface - surface.mean(axis=-1, keepdims=True) + trend.reshape(surface.shape)
     return replace(drawn, log_noise=log_noise)

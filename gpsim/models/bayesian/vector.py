@@ -29,7 +29,7 @@ class ParameterVector:
         rows = [(self.priors[name].mean, self.priors[name].sd, True) for name in SCALARS]
         for name in PER_INPUT:
             prior = self.priors[name]
-            zero = prior.unconstrained(np.zeros(()))
+            zero = float(prior.unconstrained(np.zeros(())))
             for (_, level), numeric in zip(
                 self.space.columns, self.space.numeric_columns, strict=True
             ):

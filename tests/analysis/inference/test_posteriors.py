@@ -53,7 +53,8 @@ def test_the_three_uncertainties_add_up():
         lambda t, rng: {"y": 50 * t.x + rng.standard_normal(len(t))}, x=[0.0, 1], each=30
     )
     fit = noisy["y"]
-    run = fit.predict([0.5], of="run")
+    with pytest.warns(gpsim.DesignWarning):  # Two sites leave the middle in doubt.
+        run = fit.predict([0.5], of="run")
     found = posterior(fit, run.estimate.item(), sd=1, draws=600)
     assert_normal(found.x, 0.5, np.hypot(run.sd.item(), 1) / 50)
 

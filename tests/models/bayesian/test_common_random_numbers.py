@@ -15,6 +15,12 @@ def paired(table):
     return gpsim.Runs.from_frame(frame, inputs=["x"], output="y", replication="seed")
 
 
+def split(runs):
+    """The fraction of each mean's variance that is its own, and the covariance of the rest."""
+    own, common, shared = split_noise(runs, X[:, None])
+    return own, np.outer(common, common) + shared
+
+
 def of_differences(covariance):
     """The variances of the differences from the first site."""
     return (covariance[0, 0] + covariance.diagonal() - 2 * covariance[0])[1:]
@@ -34,7 +40,7 @@ def test_differences_get_about_their_true_variance(correlation, sd):
     truth, found = correlation * np.outer(sd, sd), []
     for rng in np.random.default_rng(0).spawn(30):
         runs = paired(rng.multivariate_normal(np.zeros(8), truth, 12).T)
-        own, shared = split_noise(runs, X[:, None])
+        own, shared = split(runs)
         found.append(of_differences(12 * shared + np.diag(own * runs.variance)))
     ratio = np.mean(found, axis=0) / of_differences(truth)
     assert ratio.min() > 0.7
@@ -56,9 +62,9 @@ def test_sites_with_few_replications_in_common_get_a_valid_covariance():
         table = rng.normal(size=5) + 0.05 * rng.normal(size=(8, 5))
         table[7] = 0
         table[:, 1:][rng.random((8, 4)) < 0.6] = np.nan
-        own, shared = split_noise(paired(table), X[:, None])
+        own, shared = split(paired(table))
         assert own > 0
-        assert (np.linalg.eigvalsh(shared) > -1e-10).all()
+        assert (np.linalg.eigvalsh(shared) > -1e-8).all()  # It is rounded to 28 bits.
 
 
 @pytest.mark.parametrize("shared_sd", [0, 1])

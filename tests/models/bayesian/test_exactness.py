@@ -50,9 +50,10 @@ def test_sites_whose_runs_collapse_to_zero_are_estimated_there(kind, engine):
     found, top = fit.predict(CARS), runs.mean.max()
     assert exactness.INEXACT not in fit.warnings
     assert (found.estimate[-2:] < 0.02 * top).all()
+    assert (found.lower[-2:] == 0).all()
     assert (found.upper[-2:] < 0.1 * top).all()
     np.testing.assert_allclose(found.estimate[:-2], runs.mean[:-2], atol=0.02 * top)
-    assert gpsim.best(fit, maximize=True, rng=0).setting["x"].item() < 105
+    assert gpsim.best(fit, goal="maximize", rng=0).setting["x"] < 105
 
 
 def test_a_jump_to_zero_from_a_flat_response_is_not_smoothed_over():

@@ -50,7 +50,7 @@ def test_a_wave_that_may_be_noise_is_read_both_ways_in_their_right_shares(monkey
     x = np.linspace(0, 1, 17)
     y = np.sin(26.35 * x) + 2 * x + np.random.default_rng(7).normal(0, 0.05, 17)
     case = gpsim.Runs.from_arrays(x, y), {"noise_level": (-20, 2), "length_scale": (-4, 2)}
-    fixed = {"amplitude": 1.0, "roughness": 0.0}
+    fixed = {"amplitude": 1.0, "roughness": 0.0, "length_scale": (-1.0, 0.65)}  # Admits both.
     assert distance_from_quadrature(*case, **fixed) < 0.03
     monkeypatch.setattr(hmc, "with_other_modes", lambda target, first: [first])
     assert distance_from_quadrature(*case, **fixed) > 0.1
@@ -88,7 +88,7 @@ def test_the_trace_has_a_hamiltonian_samplers_statistics(runs):
     assert stats.n_steps.dtype == np.uint64
     assert dict(stats.sizes) == {"chain": 4, "draw": 400}
     kinetic = stats.energy + stats.logp  # Half a chi-square, with a degree for each parameter.
-    assert kinetic.mean() == pytest.approx(12 / 2, rel=0.1)
+    assert kinetic.mean() == pytest.approx(14 / 2, rel=0.1)
 
 
 @pytest.mark.parametrize(
