@@ -29,7 +29,7 @@ INEXACT = (
 )
 _MOST_MISFIT = 6.0  # In chi-square: a draw whose exact density is a twentieth of the assumed one.
 _MOST_SHARE = 0.03  # Of the draws, that may exceed it at any one site.
-_REPAIRS, _FIRST_CAP = 3, 30.0
+_REPAIRS, _FIRST_CAP = 3, 12.0
 _MOST_DRAWS, _MOST_ELEMENTS = 64, 400_000
 
 

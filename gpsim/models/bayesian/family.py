@@ -173,8 +173,9 @@ def _collapses(runs: Runs, edges: list[float]) -> bool:
         # A site with a run on the edge scatters at least this much.
         mixed = (there == 0) & (np.nan_to_num(runs.variance) * runs.count >= 0.9 * distance**2)
     else:
-        distance = np.abs(runs.results[:, None] - edges).min(axis=1)
-        there = np.bincount(runs.site_of_run, _negligible(distance, runs.mean))
+        distances = np.abs(runs.results - np.array(edges)[:, None])
+        on_edges = _negligible(distances, runs.mean)
+        there = np.array([np.bincount(runs.site_of_run, each) for each in on_edges])
         mixed = (there > 0) & (there < runs.count)
     return bool((there > 1).any() and not mixed.any())
 

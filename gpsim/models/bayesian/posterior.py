@@ -101,7 +101,9 @@ class Posterior:
         has_effects = not (isinstance(self.given.get("effect"), Real) and self.given["effect"] == 0)
         minor = has_effects and self.basis == "linear"
         span = float(rounded(np.log(self._anchors).std(), 1))
-        priors = default_priors(len(self.sites), levels, level, span, minor_trend=minor)
+        priors = default_priors(
+            len(self.sites), levels, level, span, minor_trend=minor, binary=self.family.binary
+        )
         return overridden(priors, self.given)
 
     @cached_property

@@ -55,13 +55,14 @@ class Prior:
 
 
 def default_priors(
-    sites: int, levels: Array, noise_level: float, span: float, *, minor_trend: bool
+    sites: int, levels: Array, noise_level: float, span: float, *, minor_trend: bool, binary: bool
 ) -> dict[str, Prior]:
     """For that many sites in the unit cube, and a response with unit spread on the link's scale.
 
     `levels` has the number of distinct values of each varied input, and `span` is the sd of the
     logarithms of the site means. A `minor_trend` is one that the kernel's own effects can stand in
-    for. The numbers were tuned on the generated problems of `studies.stress`.
+    for, and `binary` runs are all 0 or 1. The numbers were tuned on the generated problems of
+    `studies.stress`.
     """
     inputs = len(levels)
     # What a few sites cannot pin down only widens the intervals. Many sites resolve detail, and
@@ -80,7 +81,8 @@ def default_priors(
         "smoothness": Prior("logit", 6 - 2.1 * more - 0.6 * repeats, 2.5),
         "roughness": Prior("logit", 1.6 * more + 0.85 * repeats - 11, 3.0),
         "trend_amplitude": Prior("log", -3.5, 1.0) if minor_trend else trend,
-        "power": Prior("logit", 1.9 + sparse, 2.8),
+        # A straight link falls to an edge faster than 0/1 runs can show, so those favour the logit.
+        "power": Prior("logit", (-1.0 if binary else 1.9) + sparse, 2.8),
         "noise_level": Prior("identity", noise_level, NOISE_LEVEL_SD),
         "noise_exponent": Prior("identity", 0.25, 1.0),
         "noise_amplitude": Prior("log", -0.8, 0.7),
