@@ -110,7 +110,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from gpsim.sklearn import Regressor
-        >>> regressor = Regressor(gpsim.Polynomial(1)).fit([[1], [1], [2], [2]], [1, 3, 5, 7])
+        >>> regressor = Regressor(gpsim.Polynomial(1)).fit([[1], [2], [3]], [2, 6, 10])
         >>> regressor.predict([[1.5]]).round(2)
         array([4.])
         """

@@ -146,7 +146,7 @@ def test_an_integer_stays_one():
 
 
 def test_sensitivity_is_uniform_without_a_log_bound():
-    x = pd.DataFrame({"r": RATES.repeat(2), "b": np.tile([0.0, 1], 7)})
+    x = pd.DataFrame({"r": RATES.repeat(3), "b": np.tile([0, 0.5, 1], 7)})
     runs = gpsim.Runs.from_arrays(x, np.log(x.r) + 4 * x.b, log_inputs="r")
     fit = gpsim.Polynomial(1).fit(runs)
     for bounds, variance in (None, 1), ({"r": Log(1e-6, 1)}, np.log(1e6) ** 2 / 12):

@@ -65,7 +65,7 @@ def sensitivity(
     --------
     Twice the slope is four times the variance:
 
-    >>> x = pd.DataFrame({"a": [0.0, 0, 1, 1], "b": [0.0, 1, 0, 1]})
+    >>> x = pd.DataFrame({"a": np.repeat([0, 0.5, 1], 3), "b": np.tile([0, 0.5, 1], 3)})
     >>> fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, 2 * x.a + x.b))
     >>> gpsim.sensitivity(fit, rng=0).estimate.sel(order="total").round(1).to_series().to_dict()
     {'a': 0.8, 'b': 0.2}

@@ -186,8 +186,8 @@ def contour(
 
     Examples
     --------
-    >>> x = pd.DataFrame({"a": [0.0, 0, 1, 1], "b": [0.0, 1, 0, 1]})
-    >>> fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, [0, 1, 2, 4]))
+    >>> x = pd.DataFrame({"a": np.repeat([0, 0.5, 1], 3), "b": np.tile([0, 0.5, 1], 3)})
+    >>> fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_arrays(x, 2 * x.a + x.b))
     >>> panel, colour_bar = gpsim.plots.contour(fit).axes
     >>> panel.get_xlabel(), panel.get_ylabel(), colour_bar.get_ylabel()
     ('a', 'b', 'y')

@@ -104,7 +104,8 @@ def test_a_label_that_was_run_over_part_of_the_range_warns_beyond_it():
 
 def test_an_input_with_no_value_between_its_two_levels_has_no_gap():
     frame = pd.DataFrame(product([1, 2], [0.0, 0.5, 1.0], range(2)), columns=["servers", "x", "y"])
-    fit = gpsim.Polynomial(0).fit(gpsim.Runs.from_frame(frame, inputs=["servers", "x"], output="y"))
+    frame["y"] += frame.x
+    fit = gpsim.Polynomial(1).fit(gpsim.Runs.from_frame(frame, inputs=["servers", "x"], output="y"))
     assert fit.metamodel.space.blind_spots.over() is None
 
 

@@ -12,6 +12,7 @@ from gpsim.analysis.inference.prior import Prior
 from gpsim.analysis.inference.sampling import Chain
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import Message, Option, listed
+from gpsim.runs.space import Space
 
 _FALSE_ALARM = 0.003
 _EDGE, _CROWDED = 0.1, 0.25
@@ -28,6 +29,15 @@ def doubts(
     misfit = _misfit(likelihood.roughly, after[::step], before[::step])
     found = [(misfit[1], {"outputs": misfit[0]})] if misfit else []
     return found + [(each, {}) for each in _at_edges(prior, after, before)]
+
+
+def of_design(
+    space: Space, prior: Prior, chains: Sequence[Chain]
+) -> list[tuple[str, dict[str, Any]]]:
+    """The same for a posterior that lies in a gap of the design, where no run checks the fit."""
+    some = chains[0].settings[:: -(-len(chains[0].settings) // 100)]
+    doubt = space.blind_spots.over("The inferred inputs rest", np.concatenate(prior.tables(some)))
+    return [(str(doubt), {"category": type(doubt), **vars(doubt)})] if doubt else []
 
 
 def _misfit(likelihood: Likelihood, posterior: Array, prior: Array) -> tuple[list[str], str] | None:

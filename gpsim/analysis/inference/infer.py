@@ -17,7 +17,7 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design.scope import as_fits
-from gpsim.errors import check_choice, check_count, check_flag, warn
+from gpsim.errors import DesignWarning, check_choice, check_count, check_flag, warn, withheld
 from gpsim.models.fit import Fit
 from gpsim.models.inferred import DIMS, METHOD, inputs_dataset, labelled
 from gpsim.runs.outputs import for_each
@@ -117,12 +117,14 @@ def infer_inputs(
         for name, forecaster in likelihood.forecasters.items():
             observations.check_possible(name, forecaster.outcomes)
         before = prior.drawn(CHAINS * draws, generator)
-        table = spaces[observations.outputs[0]].frame(prior.tables(before[:1])[0])
-        for_each(spaces, lambda name: spaces[name].settings(table))  # It warns of extrapolation.
+        space = spaces[observations.outputs[0]]
+        table = space.frame(prior.tables(before[:1])[0])
+        with withheld(DesignWarning):  # Only the posterior's settings matter for that.
+            for_each(spaces, lambda name: spaces[name].settings(table))  # Warns of extrapolation.
         log = emulated(likelihood.log, prior, generator) if likelihood.is_dear else likelihood.log
         chains = [sample(log, prior, int(draws), generator) for _ in range(CHAINS)]
         result = _tree(likelihood, before, chains, generator)
-        doubts = checks.doubts(likelihood, before, chains)
+        doubts = checks.doubts(likelihood, before, chains) + checks.of_design(space, prior, chains)
     for message, fields in doubts:
         warn(message, **fields)
     result.attrs = {

@@ -87,6 +87,7 @@ def leave_one_out(batch: Batch, observed: Array, count: Array, prob: float) -> t
     For each draw, one distribution matches the mean and variance of the response plus its noise.
     """
     found, family = batch.estimates, batch.estimates.family
+    observed = np.where(family.on_edge(observed), observed.round(), observed)
     value, error = LeftOut(batch).linked
     nodes = at_nodes(batch.scale, value, error)
     mean = sum((w * u for w, u in nodes), np.zeros(value.shape))

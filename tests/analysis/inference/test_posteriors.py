@@ -55,7 +55,8 @@ def test_the_three_uncertainties_add_up():
     fit = noisy["y"]
     with pytest.warns(gpsim.DesignWarning):  # Two sites leave the middle in doubt.
         run = fit.predict([0.5], of="run")
-    found = posterior(fit, run.estimate.item(), sd=1, draws=600)
+    with pytest.warns(gpsim.DesignWarning, match="The inferred inputs rest.*run x = 0.5"):
+        found = posterior(fit, run.estimate.item(), sd=1, draws=600)
     assert_normal(found.x, 0.5, np.hypot(run.sd.item(), 1) / 50)
 
 

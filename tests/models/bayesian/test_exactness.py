@@ -6,7 +6,8 @@ from scipy.special import xlogy
 
 import gpsim
 from gpsim.models.bayesian import exactness
-from gpsim.models.bayesian.family import quasi_deviance
+from gpsim.models.bayesian.family import Family, quasi_deviance
+from gpsim.models.bayesian.support import support_of
 
 CARS = np.arange(10.0, 130, 10)
 
@@ -54,6 +55,14 @@ def test_sites_whose_runs_collapse_to_zero_are_estimated_there(kind, engine):
     assert (found.upper[-2:] < 0.1 * top).all()
     np.testing.assert_allclose(found.estimate[:-2], runs.mean[:-2], atol=0.02 * top)
     assert gpsim.best(fit, goal="maximize", rng=0).setting["x"] < 105
+
+
+def test_a_site_with_both_0_and_1_runs_shows_that_there_is_no_collapse():
+    ones = np.array([0, 0, 3, 7, 10, 10])
+    runs = gpsim.Runs.from_arrays(np.arange(6.0), 1.0 * (np.arange(10) < ones[:, None]))
+    summary = gpsim.Runs.from_summary(runs.sites, mean=runs.mean, variance=runs.variance, count=10)
+    knees = [Family.of(each, support_of(each, "auto")).knee for each in (runs, summary)]
+    assert knees == pytest.approx([0.3, 0.3])
 
 
 def test_a_jump_to_zero_from_a_flat_response_is_not_smoothed_over():
