@@ -1,6 +1,6 @@
 """The default on problems composed at random: designs, responses and runs of every kind.
 
-Tune a model on seeds under 100,000, and report on the others. `--first SEED --count 1` repeats one
+Tune a model on seeds under 200,000, and report on the others. `--first SEED --count 1` repeats one
 problem. The study also runs on an earlier gpsim, whose scores `--against` then compares with.
 """
 
@@ -17,7 +17,7 @@ import gpsim
 from studies._generated import Experiment, generate
 from studies._harness import Study, main
 
-REPORTED = 100_000
+REPORTED = 200_000
 KINDS = ("design", "response", "runs", "noise", "replications", "pairing")
 PROB, LEAST_COVERAGE = 0.9, 0.5
 

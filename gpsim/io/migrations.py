@@ -80,7 +80,8 @@ def _from_version_2(dataset: xr.Dataset, records: Records) -> xr.Dataset:
     new = dict.fromkeys(("interaction", "ridge"), np.zeros((1, 1)))
     new |= dict.fromkeys(("effect", "curvature", "direction"), np.zeros((1, 1, columns)))
     new["family_unresolved"] = 0.05 * dataset[ESTIMATE + "family_knee"].to_numpy()
-    return _with_estimates(dataset, new | {"weight": np.ones(dataset.sizes["site"])})
+    rest = {"family_unseen": np.zeros(2), "weight": np.ones(dataset.sizes["site"])}
+    return _with_estimates(dataset, new | rest)
 
 
 def _with_estimates(dataset: xr.Dataset, new: dict[str, Any]) -> xr.Dataset:

@@ -27,6 +27,12 @@ def test_the_default_covers_a_sample_of_generated_problems(tmp_path):
     assert 0.8 <= found.coverage.mean() <= 0.98
 
 
+@pytest.mark.parametrize("seed", [2212, 2344, 6456, 6704, 6718, 100_249])
+def test_a_fall_through_many_decades_neither_overflows_nor_hides_a_site(seed):
+    found = stress.trial(seed)
+    assert (found["response"], found["error"], found["ignored"]) == ("decay", "", False)
+
+
 def test_each_fault_is_told_from_the_scores():
     found = pd.DataFrame(
         {

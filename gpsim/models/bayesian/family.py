@@ -5,14 +5,14 @@ and 1. With one edge or none, the site means have a geometric mean of 1.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.models.bayesian.links import BOX_COX, LINKS, SOFT_BOX_COX, SOFT_LOGIT
-from gpsim.models.bayesian.support import ON_EDGE, gap
+from gpsim.models.bayesian.support import ON_EDGE, jump, unseen_mean
 from gpsim.models.support import LEAST_MAGNITUDE, Support
 from gpsim.runs import Runs
 from gpsim.runs.grouping import pool
@@ -33,10 +33,13 @@ class Family:
     knee
         A distance from an edge that is small beside those of the site means.
     gaps : (2,)
-        From the edges at 0 and 1 to the nearest run that is not on them, if some runs are.
+        How far runs jump from the edges at 0 and 1, if some runs lie there; see `support.jump`.
     unresolved
         The link never reaches an edge, but where runs lie on one, their mean may too. So a bound
         that is nearer than this to such an edge is moved onto it.
+    unseen : (2,)
+        For each edge that runs leave by chance, how far one more run that left it would move the
+        mean of those on it. No interval rules out a few times that, as by the rule of three.
     """
 
     support: Support
@@ -46,6 +49,7 @@ class Family:
     knee: float
     gaps: Array
     unresolved: float = 0.0
+    unseen: Array = field(default_factory=lambda: np.zeros(2))
 
     @classmethod
     def of(cls, runs: Runs, support: Support) -> "Family":
@@ -53,18 +57,21 @@ class Family:
         distance = np.abs(runs.mean[:, None] - edges).min(axis=1, initial=np.inf)
         on_edge, size = _negligible(distance, runs.mean), np.abs(runs.mean).max() or 1.0
         scaled = in_units_of(runs, size)
-        if not edges or np.ptp(runs.mean) == 0 or _only_touches(scaled, support, on_edge):
+        flat = np.ptp(runs.mean) < np.finfo(float).tiny
+        if not edges or flat or _only_touches(scaled, support, on_edge):
             error = size * np.sqrt(np.nan_to_num(scaled.variance) / runs.count)
             return cls(support, BOX_COX, *_positive_frame(runs.mean, error), 0.0, np.zeros(2))
-        gaps = np.zeros(2)
-        gaps[: len(edges)] = [gap(runs, support, edge) for edge in edges]
+        gaps, unseen = np.zeros((2, 2))
+        gaps[: len(edges)] = [jump(runs, support, edge) for edge in edges]
         if on_edge.all():  # Each site is on one edge or the other.
             knee = (edges[1] - edges[0]) / 2
         else:
             inside = distance[~on_edge]
             knee = np.quantile(inside, 0.1) if on_edge.any() else inside.min() / 10
         unresolved = _UNRESOLVED * knee
-        if not on_edge.all() and _collapses(runs, edges):
+        if not _collapses(runs, edges):
+            unseen[: len(edges)] = [unseen_mean(runs, e, gaps[i]) for i, e in enumerate(edges)]
+        elif not on_edge.all():
             gaps = np.maximum(gaps / _ABRUPT, np.minimum(gaps, 1.0 * support.integer))
             knee /= _ABRUPT
         if len(edges) == 2:
@@ -72,8 +79,8 @@ class Family:
         else:
             unit = np.exp(np.log(np.where(on_edge, knee / 2, distance)).mean())
             link, sign = SOFT_BOX_COX, 1 if np.isfinite(support.low) else -1
-        knee, gaps, unresolved = (rounded(each / unit) for each in (knee, gaps, unresolved))
-        return cls(support, link, edges[0], sign * unit, knee, gaps, unresolved)
+        distances = (rounded(each / unit) for each in (knee, gaps, unresolved, unseen))
+        return cls(support, link, edges[0], sign * unit, *distances)
 
     @classmethod
     def as_given(cls, runs: Runs, support: Support) -> "Family":
@@ -103,6 +110,14 @@ class Family:
     def anchors(self, u: Array) -> Array:
         """The site means, with any on an edge moved just inside, where the link is finite."""
         return np.where(self.on_edge(u), np.where(u < 0.5, self.knee / 2, 1 - self.knee / 2), u)
+
+    def allowing_unseen(self, lower: Array, upper: Array, prob: float) -> list[Array]:
+        """Bounds on a mean that allow for runs too rare to have left an edge yet."""
+        low, high = -np.log((1 - prob) / 2) * self.unseen
+        return [
+            1 - np.hypot(1 - lower, high) if high else lower,
+            np.hypot(upper, low) if low else upper,
+        ]
 
     def log_base(self, u: Any, anchors: Array, xp: Any = np) -> Any:
         """The logarithm of what the variance is a power of. It is level far beyond the sites."""
@@ -157,7 +172,8 @@ def rounded(values: Any, magnitude: Any = None) -> Any:
 
     A sampler is chaotic: it would turn the last bit into a different set of draws.
     """
-    step = np.ldexp(1.0, np.frexp(values if magnitude is None else magnitude)[1] - 28)
+    exponent = np.frexp(values if magnitude is None else magnitude)[1]
+    step = np.ldexp(1.0, exponent - 28).clip(min=np.finfo(float).smallest_subnormal)
     return np.round(values / step) * step + 0.0
 
 

@@ -76,6 +76,8 @@ class BayesianMetamodel(Metamodel):
             estimate = scale.back(mean).mean(axis=0)
             spread = np.sqrt(squared_error(scale, mean, sd, estimate).mean(axis=0))
             ends = [quantile(scale, mean, sd, (1 + side * prob) / 2) for side in (-1, 1)]
+            if not of_run:
+                ends = self.estimates.family.allowing_unseen(ends[0], ends[1], prob)
             summary[:, part] = self._in_units(np.stack([estimate, spread, *ends]), of_run)
         return summary
 

@@ -48,11 +48,8 @@ def sample(
     posterior: Posterior, mode: BayesianEstimates, chains: int, draws: int, rng: np.random.Generator
 ) -> BayesianEstimates:
     """Draws of the parameters. Of the noise, the level is drawn and the rest is at its mean."""
-    density, free, sd = (
-        _density(posterior, mode),
-        posterior.vector.free(mode),
-        posterior.vector.free_sd,
-    )
+    density, vector = _density(posterior, mode), posterior.vector
+    free, sd = vector.free(mode), vector.free_sd
     top, spread = density(free)[0], axes(density, free, sd)
     scores = rng.standard_normal((chains, draws, len(sd)))
     if len(posterior.sites) <= _MOST_EXACT_SITES or pilot.needed(posterior):
@@ -79,6 +76,29 @@ def axes(density: Density, top: Array, prior_sd: Array) -> Array:
     curvature[~np.isfinite(curvature)] = 0  # A nudge can leave a covariance singular by rounding.
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return vectors / np.sqrt(values.clip(min=1)) @ vectors.T * prior_sd
+
+
+def without_idle_ridge(
+    posterior: Posterior, found: BayesianEstimates
+) -> tuple[Posterior, BayesianEstimates]:
+    """The model and its mode with no ridge, unless Akaike's criterion favours one.
+
+    A direction in many inputs can be turned to fit the noise. A sampler averages over such
+    directions, but a normal distribution about one of them would take it as known.
+    """
+    if len(posterior.sites) > _MOST_EXACT_SITES or {"ridge", "direction"} & posterior.given.keys():
+        return posterior, found
+    density, vector = _density(posterior, found), posterior.vector
+    kept = {name: getattr(found, name) for name in ("power", "noise_level", "noise_exponent")}
+    # At zero the direction has no gradient, so this ascent leaves it there.
+    start = vector.free(replace(posterior.start, **kept, direction=0 * found.direction))
+    top = ascend(density, start, first_inverse(posterior), steps=_ASCENT_STEPS, tolerance=0.02)[0]
+    if density(vector.free(found))[0] - density(top)[0] > posterior.space.numeric_columns.sum():
+        return posterior, found
+    plain = replace(posterior, given={**posterior.given, "ridge": 0.0, "direction": 0.0})
+    near = vector.named(top[None, None])
+    near["length_scale"] /= np.sqrt(1 - near["ridge"])
+    return plain, mode(plain, replace(found, **near | {"ridge": 0 * near["ridge"]}))
 
 
 def _mode_from_pilot(posterior: Posterior) -> BayesianEstimates:

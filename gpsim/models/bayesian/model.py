@@ -296,6 +296,8 @@ class BayesianKriging(Model):
             mode = _mode(posterior)
             if not (pymc_priors or posterior.vector.free_sd.size):
                 engine = "laplace"
+            if engine == "laplace":
+                posterior, mode = laplace.without_idle_ridge(posterior, mode)
             sample = partial(self._sample, engine, posterior, rng=rng)
             return sample(mode) if engine == "pymc" else exactness.checked(posterior, mode, sample)
 

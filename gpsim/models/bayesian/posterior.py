@@ -168,9 +168,11 @@ class Posterior:
 
         Such a site says nothing of the noise, where a normal likelihood would find it very small.
         """
-        gap = self.family.gaps[(self.mean > 0.5) * 1] * (self.family.distance(self.mean) <= 0)
-        jumps = self.runs.count * self.family.distance(fitted) / gap.clip(min=1e-300)
-        return np.exp(-3 * jumps.clip(max=100)) * (gap > 0)
+        family = self.family
+        gap = family.gaps[(self.mean > 0.5) * 1] * (family.distance(self.mean) <= 0)
+        total, jumps = self.runs.count * family.distance(fitted), np.full(len(gap), np.inf)
+        np.divide(total, gap.clip(min=family.knee), out=jumps, where=gap > 0)
+        return np.exp(-3 * jumps)
 
     @cached_property
     def scaled_runs(self) -> Runs:

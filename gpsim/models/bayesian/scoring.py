@@ -20,6 +20,7 @@ from gpsim.models.bayesian.posterior import Posterior
 from gpsim.models.bayesian.priors import SITE_SD
 
 _DAMPING, _LONGEST_STEP = 0.85, 1.5  # Whole steps diverge where counts fall to nearly zero.
+_FAINTEST = 1e-6  # Of the least possible variance.
 
 
 def step(posterior: Posterior, found: BayesianEstimates) -> tuple[BayesianEstimates, Array]:
@@ -69,6 +70,9 @@ def _smoothed(posterior: Posterior, found: BayesianEstimates, before: Array) -> 
     # A working value overshoots upwards, by the exponential of its error.
     excess = (log_noise - before - _LONGEST_STEP).clip(min=0)
     log_noise -= excess - np.log1p(excess)
+    # Noise far under the least possible changes nothing, so nothing else would stop its fall.
+    least = found.family.least_variance(found.fitted) * _FAINTEST
+    log_noise = log_noise.clip(min=np.log(least.clip(min=1e-300)) - found.noise_level.item())
     level = (log_noise - trend).mean()
     return replace(
         found,

@@ -61,6 +61,35 @@ def gap(runs: Runs, support: Support, edge: float) -> float:
     return span if jump > 0.8 * span else jump  # Rounding must not hide that runs are 0 or 1.
 
 
+def jump(runs: Runs, support: Support, edge: float) -> float:
+    """The usual distance of the few runs that leave an edge on which many lie; at least the gap.
+
+    Each site counts by the share of its runs that lie on the edge.
+    """
+    least = gap(runs, support, edge)
+    if runs.results is None or support.integer or not least:
+        return least
+    distance = np.abs(runs.results - edge)
+    inside = distance > ON_EDGE * distance.max()
+    weights = (np.bincount(runs.site_of_run, ~inside) / runs.count)[runs.site_of_run] * inside
+    if not weights.any():
+        return least
+    # A jump across the whole support would mark the runs as all 0 or 1.
+    most = max(least, 0.9 * (support.high - support.low))
+    return float(np.clip(np.average(distance, weights=weights), least, most))
+
+
+def unseen_mean(runs: Runs, edge: float, step: float) -> float:
+    """How far one run that jumped by `step` would move the mean of those that lie on the edge.
+
+    It is 0 unless all the runs of some replicated site lie there.
+    """
+    distance = np.abs(runs.mean - edge)
+    if not step or not (runs.count[distance <= ON_EDGE * distance.max()] > 1).any():
+        return 0.0
+    return step / float(runs.count @ (1 - distance / step).clip(min=0))
+
+
 def resolution(runs: Runs) -> Array:
     """For each site, the width of the values that its mean stands for, whatever the family.
 
