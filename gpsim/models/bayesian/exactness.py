@@ -52,8 +52,9 @@ def checked(
         failed &= failed.mean(axis=0) > _MOST_SHARE
         if not failed.any():
             return replace(found, exact=True)
-        # The exact misfit can be so great that matching it would pin the site needlessly.
-        wanted = misfit.clip(max=_FIRST_CAP * 4**repair) / moved.clip(min=1e-300)
+        # To match the exact misfit of the farthest draws would hold the nearer ones too tightly.
+        excess = misfit.clip(max=_FIRST_CAP * 4**repair) - _MOST_MISFIT / 2
+        wanted = excess / moved.clip(min=1e-300)
         factor = 1 + np.where(failed, wanted, 0).sum(axis=0) / failed.sum(axis=0).clip(min=1)
         observed = start.fitted + (start.observed - start.fitted) / factor
         start = replace(start, observed=observed, weight=start.weight * factor)
