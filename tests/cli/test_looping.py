@@ -71,7 +71,9 @@ def test_it_builds_on_earlier_runs_within_its_budget(command):
     assert found.x_lower < found.x < found.x_upper and found.x == pytest.approx(0.8, abs=0.02)
     assert (abs(pd.read_csv("made.csv")["x"][-10:] - 0.8) < 0.1).mean() > 0.7
     best = command(f"{line} --budget 20 --minimize y {PROGRAM}")
-    assert "Raise it" in best.err and best.table["x"].item() == pytest.approx(0.3, abs=0.1)
+    # With no runs left, the answer is the best setting that was run, to within one run's noise.
+    truth = 4 * (pd.read_csv("made.csv")["x"] - 0.3) ** 2
+    assert "Raise it" in best.err and 4 * (best.table["x"].item() - 0.3) ** 2 < truth.min() + 0.03
     # Where it cannot retrace its steps, it still keeps to the budget.
     pd.read_csv("made.csv").round({"x": 4})[:-4].to_csv("made.csv", index=False)
     for _ in range(2):
