@@ -412,7 +412,8 @@ def run(
 ) -> None:
     """Make a plan's runs with any program, and add them to a file for `gpsim fit`.
 
-    The last thing that the program prints is its result: a number, or a JSON object of them.
+    The last thing that the program prints is its result: a number, a JSON object, lines such as
+    `wait = 4.2`, or a CSV header and row.
 
     The same plan again makes only the runs that are missing. A plan that differs in any cell adds
     all its runs. Failed runs are recorded and the others go on, so the exit status is 0 even if

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -85,11 +85,7 @@ class Rows:
     @property
     def options(self) -> dict[str, object]:
         """As `read_runs` takes them."""
-        pairs = [text.partition("=") for text in self.select or []]
-        select = {name: value for name, equals, value in pairs if equals}
-        if len(select) < len(pairs):
-            raise DataError(f"--select takes NAME=VALUE, once for a column; got {self.select}.")
-        return asdict(self) | {"select": select}
+        return asdict(self) | {"select": _assigned("--select", self.select)}
 
 
 @Parameter(name="*", group="The settings")
@@ -194,11 +190,37 @@ class Launch:
         The time after which a run and its children are ended, and it counts as failed.
     result
         The file in which the program writes its result. Each run then has a folder of its own.
+    template
+        A file with {NAME} and {seed} in it, which is filled in each run's own folder:
+        model.ini.in makes model.ini. Give several if need be.
+    copy
+        Files or folders that a run needs. Each run gets copies, in a folder of its own.
+    pattern
+        A regular expression that finds the result. Each group such as `(?P<wait>[0-9.]+)` is an
+        output. Repeat it for several.
+    decimal
+        The decimal mark that the program prints: a point or a comma.
+    fail_if
+        A value in the result that means a failed run, such as success=false.
+    keep_failed
+        A folder in which to keep each failed run's own folder, with what it printed.
     """
 
     jobs: int = 1
     timeout: Annotated[float | None, Parameter(metavar="SECONDS")] = None
     result: Annotated[str | None, Parameter(metavar="FILE")] = None
+    template: Annotated[Names, Parameter(metavar="FILE", consume_multiple=True)] = None
+    copy: Annotated[Names, Parameter(metavar="PATH", consume_multiple=True)] = None
+    pattern: Annotated[Names, Parameter(metavar="REGEX", allow_leading_hyphen=True)] = None
+    decimal: str = "."
+    fail_if: Annotated[Names, Parameter(metavar="NAME=VALUE")] = None
+    keep_failed: Annotated[Path | None, Parameter(metavar="FOLDER")] = None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As `Program` takes them."""
+        options = asdict(self) | {"fail_if": _assigned("--fail-if", self.fail_if)}
+        return {name: value for name, value in options.items() if name != "jobs"}
 
 
 @Parameter(name="*", group="What the runs are for")
@@ -220,3 +242,11 @@ class Aim(_Objective):
     goal: Literal["accuracy", "minimize", "maximize", "contour"] | None = None
     output: Output = None
     level: float | None = None
+
+
+def _assigned(flag: str, given: Names) -> dict[str, str]:
+    pairs = [text.partition("=") for text in given or []]
+    values = {name: value for name, equals, value in pairs if equals}
+    if len(values) < len(pairs):
+        raise DataError(f"{flag} takes NAME=VALUE, once for each name; got {given}.")
+    return values

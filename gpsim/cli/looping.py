@@ -27,9 +27,11 @@ from gpsim.design.optimum import Optimum
 from gpsim.design.region import Region
 from gpsim.design.sequential import within
 from gpsim.errors import DataError, ExtrapolationWarning, check_count, check_prob, withheld
+from gpsim.execution.command import checked_command
 from gpsim.execution.entry import Entry
-from gpsim.execution.program import Program, checked_command
-from gpsim.execution.runs_file import DivergedError, RunsFile, plan_name, seed_of
+from gpsim.execution.program import Program
+from gpsim.io.runs_file.origin import plan_name, seed_of
+from gpsim.io.runs_file.record import DivergedError, RunsFile
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import described
 
@@ -89,8 +91,9 @@ class Loop:
         """
         inputs = [each.name for each in region.inputs]
         command, attempt = checked_command(program, inputs), 0
+        labels = {each.name: [*map(str, each.levels)] for each in region.inputs}
         while True:
-            with closing(_AnnouncingFile(path, command, inputs)) as file:
+            with closing(_AnnouncingFile(path, command, inputs, known=labels)) as file:
                 file.check_kinds(region.records(region.survey[:1])[0])
                 while file.is_superseded(plan_name(asdict(self), attempt)):
                     attempt += 1

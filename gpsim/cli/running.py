@@ -9,13 +9,17 @@ from typing import Any
 from gpsim.cli import interruption, terminal
 from gpsim.cli.flags import Launch
 from gpsim.cli.plans import inputs_in, plan_cells, settings_in
-from gpsim.errors import DataError, FitWarning, Message, check_count, message_of, withheld
+from gpsim.errors import DataError, Message, check_count, message_of, withheld
+from gpsim.execution.cells import label_in
+from gpsim.execution.command import checked_command, files_of, placeholders_of
 from gpsim.execution.entry import site_key
-from gpsim.execution.failures import Failures
-from gpsim.execution.placeholders import SEED, names_in
-from gpsim.execution.program import Program, checked_command
-from gpsim.execution.runs_file import RunsFile, plan_name, seed_of
+from gpsim.execution.failures import Failures, FailuresWarning
+from gpsim.execution.placeholders import SEED
+from gpsim.execution.program import Program
 from gpsim.execution.simulation import simulate
+from gpsim.execution.versions import Versions
+from gpsim.io.runs_file.origin import plan_name, seed_of
+from gpsim.io.runs_file.record import RunsFile
 from gpsim.runs.frames import unused_name
 
 
@@ -40,7 +44,8 @@ def run(
     with _in_plan(path):
         cells = plan_cells(path)
         inputs = inputs_in(cells)
-    with closing(RunsFile(out, checked_command(program, inputs), inputs, retry)) as file:
+    known = {name: set(map(label_in, cells[name])) for name in inputs}
+    with closing(RunsFile(out, checked_command(program, inputs), inputs, retry, known)) as file:
         with _in_plan(path):
             design, counts = settings_in(cells, file.labels)
         file.check_kinds(design.iloc[0].to_dict())
@@ -64,10 +69,12 @@ def run(
                     journal=file,
                     common_random_numbers=paired,
                 )
+        else:
+            Versions(files_of(program, inputs)).compare(file.finished, file.path)
         tell_failures(file, " To make them again, add --retry.")
-        terminal.say(f"{out} has {_tally(file)}.")
-        if not any(run.output for run in file.runs_of(file.plan)):
-            raise DataError("None of this plan's runs has succeeded.")
+    terminal.say(f"{_holding(file, out)}.")
+    if not any(run.output for run in file.runs_of(file.plan)):
+        raise DataError("None of this plan's runs has succeeded.")
 
 
 def program_of(arguments: Sequence[str], launch: Launch, seed: int) -> Program:
@@ -75,8 +82,8 @@ def program_of(arguments: Sequence[str], launch: Launch, seed: int) -> Program:
     check_count("--seed", seed, 0)
     if not arguments:
         raise DataError("Give the program after --, as in: -- ./simulate {load} {seed}")
-    program = NamingProgram(arguments, timeout=launch.timeout, result=launch.result)
-    if SEED not in names_in(arguments):
+    program = NamingProgram(arguments, **launch.options)
+    if SEED not in placeholders_of(program):
         terminal.note("The command has no {seed}, so gpsim cannot make a random run repeatable.")
     return program
 
@@ -85,16 +92,13 @@ def program_of(arguments: Sequence[str], launch: Launch, seed: int) -> Program:
 def launched(launch: Launch, file: RunsFile, shown: Path) -> Iterator[Executor | None]:
     """A block that makes runs. Their failures are left for `tell_failures`."""
     pool = ThreadPoolExecutor(launch.jobs) if launch.jobs > 1 else nullcontext()
-    with withheld(FitWarning) as held:
+    with withheld(FailuresWarning):
         try:
             with interruption.orderly(), terminal.spinner("Working"), pool as executor:
                 yield executor
         except (KeyboardInterrupt, SystemExit):
-            terminal.say(f"Stopped. {shown} has {_tally(file)}, and the same command goes on.")
+            terminal.say(f"Stopped. {_holding(file, shown)}, and the same command goes on.")
             raise
-    for warning in held:
-        if not hasattr(warning, "failures"):
-            terminal.warning(message_of(warning))
 
 
 def tell_failures(file: RunsFile, remedy: str = "") -> None:
@@ -124,9 +128,11 @@ def _tell_start(file: RunsFile, total: int, shown: Path) -> None:
         terminal.say(f"Making the plan's {_runs(total)} ...")
 
 
-def _tally(file: RunsFile) -> str:
+def _holding(file: RunsFile, shown: Path) -> str:
+    """Which file has how many runs."""
     failed = len(file.entries) - len(file.finished)
-    return _runs(len(file.entries)) + f", of which {failed:,} failed" * bool(failed)
+    tally = _runs(len(file.entries)) + f", of which {failed:,} failed" * bool(failed)
+    return f"{file.unsaved_in or shown} has {tally}"
 
 
 def _runs(count: int) -> str:

@@ -101,8 +101,9 @@ def _flag(option: Option) -> str:
         return str(option)
     if name == "shape":
         return " ".join(f"--{direction} {each!r}" for each, direction in sorted(value.items()))
-    if name == "select":
-        return " ".join(f"--select {f'{each}={cell}'!r}" for each, cell in value.items())
+    if name in ("select", "fail_if"):
+        flag = f"--{name.replace('_', '-')}"
+        return " ".join(f"{flag} {f'{each}={cell}'!r}" for each, cell in value.items())
     if name == "bounds" and value:  # Only a log scale is ever proposed.
         ranges = (f"{each}={low:.15g}:{high:.15g}:log" for each, (low, high) in value.items())
         return " ".join(f"--bounds {text!r}" for text in ranges)

@@ -14,7 +14,8 @@ class Entry:
     """One run. Its `output` is None if it failed, and then `error` says why.
 
     It has a `fingerprint` if its simulator differed from that of the journal's first line. A
-    program that failed has its exit `status`, if it ended by itself.
+    program that failed has its exit `status`, if it ended by itself. A program's run has a digest
+    of each of the `files` that it was made with.
     """
 
     batch: int
@@ -24,6 +25,7 @@ class Entry:
     error: str | None
     fingerprint: str | None = None
     status: int | None = None
+    files: dict[str, str] | None = None
 
     @classmethod
     def parsed(cls, line: str | bytes) -> Self | None:
@@ -37,6 +39,7 @@ class Entry:
         kinds = kinds or [(entry.error, str), (entry.output, type(None))]
         kinds += [(entry.batch, int), (entry.inputs, dict), (entry.seed, int)]
         kinds += [(entry.fingerprint, str | None), (entry.status, int | None)]
+        kinds += [(entry.files, dict | None)]
         return entry if all(isinstance(value, kind) for value, kind in kinds) else None
 
     @property

@@ -18,15 +18,17 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
-from gpsim.errors import DataError, warn
+from gpsim.errors import DataError, FitWarning, warn
 from gpsim.execution import jobs
+from gpsim.execution.command import checked_command
 from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.executors import as_executor, described, execute
-from gpsim.execution.failures import Failures
+from gpsim.execution.failures import Failures, FailuresWarning
 from gpsim.execution.journal import Journal
-from gpsim.execution.program import LARGEST_SEED, Program, ProgramError, checked_command
+from gpsim.execution.program import LARGEST_SEED, Program, ProgramError
+from gpsim.execution.program_job import ProgramJob, guarded
 from gpsim.execution.record import Record
-from gpsim.execution.returned import Output, as_output, check_names
+from gpsim.execution.returned import Output, as_output, name_clash
 from gpsim.runs import Runs
 
 type Simulator = Callable[[dict[str, Any], np.random.Generator], float | Mapping[str, Any]]
@@ -43,6 +45,9 @@ _OF_THE_SETTING = re.compile(
 class _Failure(NamedTuple):
     cause: str
     status: int | None = None
+
+
+type _Ended = tuple[Output | _Failure, list[FitWarning]]
 
 
 class Experiment:
@@ -88,6 +93,13 @@ class Experiment:
         self._patience = _PATIENCE
         self._codes: Collection[float] = ()
         self._sites = 0  # Of the latest batch.
+        self._program: ProgramJob | None = None
+        if isinstance(simulator, Program):
+            own = journal.own_files if journal else []
+            self._program = ProgramJob(simulator, inputs, own, progress)
+            self._simulator = self._program.program
+            if self._executor:
+                self._program.share_folder(self._job)
 
     @contextmanager
     def underway(
@@ -98,6 +110,8 @@ class Experiment:
         A changed simulator need not repeat the failure `codes` in its journal.
         """
         try:
+            if self._program and self._journal:
+                self._program.versions.compare(self._journal.finished, self._journal.path)
             if isinstance(self._journal, Journal) and self._journal.in_doubt:
                 self._check_simulator(self._journal, codes)
             yield
@@ -164,6 +178,8 @@ class Experiment:
         """
         self._batch = [None] * len(table)
         batch, rows = int(batch), table.to_dict("records")
+        if self._program:
+            self._program.check(rows)
         seeds = self._independent(rows, batch) if seeds is None else seeds
         plan = [Entry(batch, *run, None, None) for run in zip(rows, seeds, strict=True)]
         self._codes, self._sites = codes, len(table.drop_duplicates())
@@ -177,7 +193,7 @@ class Experiment:
             if self._failing():
                 self._check_for_outage()
         if failures := self.failures:
-            warn(failures.report(most=len(rows)), failures=failures)
+            warn(failures.report(most=len(rows)), FailuresWarning, failures=failures)
 
     def _make(
         self,
@@ -187,18 +203,27 @@ class Experiment:
     ) -> None:
         """Make the planned runs, and `keep` each with its outcome."""
 
-        def receive(row: int, result: Output | _Failure | BaseException) -> None:
-            if isinstance(result, BrokenExecutor | CancelledError):  # Not this run's own fault.
-                cause = described(result).rstrip(".")
-                raise DataError(f"{cause}. The executor has stopped. {self._remedy}") from result
-            if isinstance(result, KeyboardInterrupt):  # Ctrl-C reaches worker processes too.
-                raise result
-            result = _Failure(described(result)) if isinstance(result, BaseException) else result
+        def receive(row: int, ended: _Ended | BaseException) -> None:
+            if isinstance(ended, BrokenExecutor | CancelledError):  # Not this run's own fault.
+                cause = described(ended).rstrip(".")
+                raise DataError(f"{cause}. The executor has stopped. {self._remedy}") from ended
+            if isinstance(ended, KeyboardInterrupt):  # Ctrl-C reaches worker processes too.
+                raise ended
+            result, doubts = (
+                (_Failure(described(ended)), []) if isinstance(ended, BaseException) else ended
+            )
+            clash = None if isinstance(result, _Failure) else name_clash(result, plan[row].inputs)
+            result = _Failure(clash) if clash else result
             if isinstance(result, _Failure):
-                keep(row, replace(plan[row], output=None, error=result.cause, status=result.status))
+                entry = replace(plan[row], output=None, error=result.cause, status=result.status)
             else:
-                check_names(result, plan[row].inputs)
-                keep(row, replace(plan[row], output=result, error=None))
+                entry = replace(plan[row], output=result, error=None)
+            if self._program:
+                self._program.receive(entry, doubts, partial(keep, row))
+            else:
+                keep(row, entry)
+            if clash:
+                raise DataError(clash)
 
         run = partial(_run, self._simulator, self._job)
         tasks = {row: partial(run, entry.inputs, entry.seed) for row, entry in plan.items()}
@@ -288,7 +313,15 @@ def _spread(succeeded: list[Entry]) -> list[Entry]:
     return [ranked[place] for place in places if ranked]
 
 
-def _run(simulator: Simulator, job: str, inputs: dict[str, Any], seed: int) -> Output | _Failure:
+def _run(simulator: Simulator, job: str, inputs: dict[str, Any], seed: int) -> _Ended:
+    """The outcome, and a program's warnings, which would be lost in another process."""
+    run = partial(_outcome, simulator, job, inputs, seed)
+    return guarded(run, job, inputs, seed) if isinstance(simulator, Program) else (run(), [])
+
+
+def _outcome(
+    simulator: Simulator, job: str, inputs: dict[str, Any], seed: int
+) -> Output | _Failure:
     """The output, or why there is none. Text travels between processes; exceptions may not."""
     rng: Any = seed if isinstance(simulator, Program) else np.random.default_rng(seed)
     try:

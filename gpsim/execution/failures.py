@@ -6,10 +6,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gpsim.errors import listed
+from gpsim.errors import FitWarning, listed
 from gpsim.execution.entry import Entry
 
 _FEW = 3
+
+
+class FailuresWarning(FitWarning):
+    """Some runs of a batch failed."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 from gpsim.errors import DataError, warn
 from gpsim.execution.entry import Entry
 from gpsim.execution.identity import Fingerprint, known_by_name, name_of
-from gpsim.execution.record import Record
+from gpsim.execution.record import Record, write_durably
 
 VERSION = 1
 _FORMAT = {"format": "gpsim journal"}
@@ -47,7 +47,7 @@ class Journal(Record):
         if not isinstance(path, str | os.PathLike):
             raise DataError(f"journal must be a file's path; got {path!r}.")
         super().__init__(path)
-        self.seed = seed
+        self.seed, self._torn = seed, False
         self.in_doubt: list[Entry] = []
         self.edited, self._simulator = False, simulator
         self._signature: str | None = None
@@ -78,7 +78,7 @@ class Journal(Record):
                 # A run changed them, as it would a log, so they cannot tell simulators apart.
                 self._begin(header | {"fingerprint": begun._replace(arguments="")})
         line = asdict(entry) | {"fingerprint": self._signature}
-        for optional in ("fingerprint", "status"):
+        for optional in ("fingerprint", "status", "files"):
             if line[optional] is None:
                 del line[optional]
         self._append(json.dumps(line, default=str).encode() + b"\n")
@@ -119,6 +119,14 @@ class Journal(Record):
         self._first_line = json.dumps(header).encode()
         self.path.write_bytes(b"")
         self._append(self._first_line + b"\n")
+
+    def _append(self, line: bytes) -> None:
+        line, self._torn = b"\n" * self._torn + line, True
+        try:
+            write_durably(self.path, "ab", line)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+        self._torn = False
 
     def _check_opening(self) -> None:
         if self.path.exists():

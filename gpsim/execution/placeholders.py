@@ -1,7 +1,7 @@
-"""The `{name}` in a program's arguments."""
+"""The `{name}` in a program's arguments and templates."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,22 @@ _BRACES = re.compile(r"\{\{([^{}]+)\}\}|(?<!\$)\{([^{}]+)\}")  # ${name} is the 
 _NAME = re.compile(r"[^\W\d][\w.-]*")
 
 
-def filled(argument: str, values: Mapping[str, Any]) -> str:
-    """With each {name} replaced, and {{name}} as {name}. Other braces, as in JSON, stay."""
+def filled(
+    text: str,
+    values: Mapping[str, Any],
+    source: str = "The command",
+    quoted: Callable[[str, str], str] = lambda label, before: label,
+) -> str:
+    """With each {name} replaced, and {{name}} as {name}. Other braces, as in JSON, stay.
+
+    A label is written as `quoted` gives it, from the label and the text before it on its line.
+    """
 
     def replaced(found: re.Match[str]) -> str:
         escaped, name = found.groups()
+        if isinstance(values.get(name), str):
+            start = found.start()
+            return quoted(values[name], text[text.rfind("\n", 0, start) + 1 : start])
         if name in values:
             return spelt(values[name])
         if escaped and (escaped in values or _NAME.fullmatch(escaped)):
@@ -25,27 +36,17 @@ def filled(argument: str, values: Mapping[str, Any]) -> str:
         if name and (_NAME.fullmatch(name) or re.split("[:!]", name)[0] in values):
             unknown = unknown_name("input", name, values)
             raise DataError(
-                f"The command has {found[0]}. {unknown} If the braces are meant for the program, "
+                f"{source} has {found[0]}. {unknown} If the braces are meant for the program, "
                 "double them."
             )
         return found[0]
 
-    return _BRACES.sub(replaced, argument)
+    return _BRACES.sub(replaced, text)
 
 
 def names_in(arguments: Iterable[str]) -> set[str]:
     """All that stands between single braces."""
     return {found[2] for each in arguments for found in _BRACES.finditer(each) if found[2]}
-
-
-def check_placeholders(arguments: Iterable[str], inputs: Collection[str]) -> None:
-    if SEED in inputs:
-        raise DataError(
-            f"An input cannot be called {SEED!r}, since {{{SEED}}} is the seed that gpsim gives "
-            "each run. Leave it out, or rename it."
-        )
-    for argument in arguments:
-        filled(argument, dict.fromkeys([*inputs, SEED], ""))
 
 
 def spelt(value: Any) -> str:

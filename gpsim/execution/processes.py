@@ -5,11 +5,12 @@ import selectors
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import psutil
 
@@ -21,6 +22,9 @@ _WATCHDOG = (
     'read group || exit; read never; kill -s TERM -- "-$group" || exit; '
     f'sleep {_GRACE_SECONDS}; kill -s KILL -- "-$group"'
 )
+# A new process briefly holds every file that this one has open, and Linux refuses to run a file
+# that is open for writing. So a program's file is written only under this lock.
+STARTING = threading.Lock()
 
 
 class Ended(NamedTuple):
@@ -76,16 +80,15 @@ def _wait(process: subprocess.Popen[bytes], pipes: list[IO[bytes]]) -> None:
 
 @contextmanager
 def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """In a session of its own, so that one signal reaches all its children, and Ctrl-C none."""
+    """In a group of its own, so that one signal reaches all its children, and Ctrl-C none."""
     with (
         _watchdog() as watch,
-        subprocess.Popen(
+        _in_new_group(
             arguments,
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            start_new_session=True,
         ) as process,
     ):
         try:
@@ -95,19 +98,26 @@ def _started(arguments: Sequence[str], folder: Path) -> Iterator[subprocess.Pope
             _end(process)
 
 
+def _in_new_group(arguments: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
+    on_windows = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    with STARTING:
+        return subprocess.Popen(
+            arguments, start_new_session=True, creationflags=on_windows, **options
+        )
+
+
 @contextmanager
 def _watchdog() -> Iterator[Callable[[int], object]]:
     """A function that has a process group ended if this process is killed within the block."""
     if sys.platform == "win32":
         yield lambda group: None
         return
-    with subprocess.Popen(
+    with _in_new_group(
         ["/bin/sh", "-c", _WATCHDOG],
         bufsize=0,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,
     ) as watchdog:
         try:
             yield lambda group: watchdog.stdin and watchdog.stdin.write(b"%d\n" % group)

@@ -23,7 +23,6 @@ class Record(ABC):
         self.path = Path(path).expanduser().resolve()
         self._entries: dict[tuple[str, int], Entry] = {}  # In the order of their last lines.
         self._lock = FileLock(self.path.parent / f".{self.path.name}.lock", timeout=0)
-        self._torn = False
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -37,6 +36,11 @@ class Record(ABC):
     def earlier(self) -> list[Entry]:
         """The runs of other jobs, which a search is to start from."""
         return []
+
+    @property
+    def own_files(self) -> list[Path]:
+        """Those that it writes during a job."""
+        return [self.path]
 
     def has_tried(self, run: Entry) -> bool:
         return run.key in self._entries
@@ -75,16 +79,10 @@ class Record(ABC):
                 raise DataError(f"The {self.noun} {self.path} cannot be used: {error}") from error
             raise
 
-    def _append(self, line: bytes) -> None:
-        line, self._torn = b"\n" * self._torn + line, True
-        self._write(self.path, "ab", line)
-        self._torn = False
 
-    def _write(self, path: Path, mode: str, content: bytes) -> None:
-        try:
-            with path.open(mode) as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path)) from None
+def write_durably(path: Path, mode: str, content: bytes) -> None:
+    """Write to a file, and wait until the disk has it."""
+    with path.open(mode) as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from gpsim.errors import DataError, Message, Option, check_choice, listed, message_of
-from gpsim.execution.runs_file import Columns, rows_in
-from gpsim.io import behaviorspace, delimited, journals, records, runs_files, sources
+from gpsim.io import behaviorspace, delimited, journals, records, sources
 from gpsim.io.footer import without_footer
 from gpsim.io.header import under_header
 from gpsim.io.numbers import Notation
 from gpsim.io.roles import Roles
+from gpsim.io.runs_file import table as runs_file
+from gpsim.io.runs_file.copies import Copies
 from gpsim.io.table import Table
 from gpsim.runs.frames import unused_name
 from gpsim.runs.structure.names import folded
@@ -57,7 +58,10 @@ class Opener:
         return self._stacked(tables, notes)
 
     def _file(self, path: Path, notes: list[str]) -> Table:
-        return self.parsed(sources.content_of(path), path, notes)
+        table = self.parsed(sources.content_of(path), path, notes)
+        if table.roles and table.roles.row_is_run and path.is_file():
+            Copies(path.resolve()).tell_what_is_lacking(notes)
+        return table
 
     def parsed(self, content: bytes, path: Path, notes: list[str]) -> Table:
         """The table in a file that has been read, as a pipe can be only once."""
@@ -76,9 +80,8 @@ class Opener:
         if journals.is_journal(text):
             cells, roles = journals.table_of(text, self.output, notes)
             return self._table(cells, notes, roles=roles)
-        if own := rows_in(text):
-            header, rows = own
-            return self._table(pd.DataFrame(list(rows.values()), list(rows), header, str), notes)
+        if own := runs_file.in_text(text, self.decimal, notes):
+            return own
         if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
             return self._table(records.table_of(text), notes)
         text, separator = delimited.separated(text, self.wanted, notes)
@@ -96,9 +99,9 @@ class Opener:
     ) -> Table:
         if cells.empty:
             raise DataError(f"The table has the names {listed(cells)}, but no rows under them.")
-        if roles is None and (columns := Columns.of(list(cells))):
-            cells, roles = runs_files.table_of(cells, columns, notes)
-        elif roles is None:
+        if roles is None and (own := runs_file.in_cells(cells, self.decimal, notes)):
+            return own
+        if roles is None:
             cells, roles = without_footer(cells, notes), behaviorspace.roles(list(cells))
         return Table(cells, Notation(cells, separator, self.decimal, notes), notes, roles)
 
@@ -154,6 +157,8 @@ def _tables_in(folder: Path, notes: list[str]) -> list[Path]:
 
     visible = sorted(folder.glob("[!.~]*"), key=order)
     found = [path for path in visible if path.suffix.lower() in _SUFFIXES and path.is_file()]
+    copies = {each.path for path in found for each in (Copies(path).unsaved, Copies(path).removed)}
+    found = [path for path in found if path not in copies]
     if not found:
         raise DataError(f"Cannot read {folder}: no file in it ends in {listed(sorted(_SUFFIXES))}.")
     if rest := [path.name for path in visible if path not in found]:

@@ -1,6 +1,5 @@
 """From a file's bytes to text, a worksheet's rows or a DataFrame, within limits on size."""
 
-import codecs
 import datetime
 import io
 import warnings
@@ -12,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from gpsim.errors import DataError, Message, Option, listed, own_filters, unknown_name
+from gpsim.execution.encodings import unicode_encoding
 
 MOST_BYTES = 200 * 10**6
 MOST_CELLS = 25 * 10**6
@@ -21,13 +21,6 @@ MOST_WORKBOOK_BYTES = 50 * 10**6  # Unpacked. A workbook is read far more slowly
 type Row = tuple[int, list[str]]
 """A line's number in the file, and its cells."""
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (xls) or one with a password",
     b"\x1f\x8b": "compressed",
@@ -62,14 +55,16 @@ def check_cells(count: int) -> None:
     _check_size(count, MOST_CELLS, "cells")
 
 
+def with_windows_bytes(text: str) -> str:
+    """Byte by byte, so that one stray byte does not spoil a file that is otherwise UTF-8."""
+    return text.translate(_WINDOWS)
+
+
 def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
     for start, kind in _FOREIGN.items():
         if content.startswith(start):
             raise DataError(f"The file is {kind}. {_REMEDY}")
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if marked is None and abs(even - odd) > len(content[:400]) / 4:
-        marked = "utf-16-be" if even > odd else "utf-16-le"
+    marked = unicode_encoding(content)
     try:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
@@ -77,8 +72,7 @@ def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
     except UnicodeError as error:
         if encoding or marked:
             raise DataError(f"The file is damaged, or not {encoding or marked}: {error}.") from None
-        # Byte by byte, so that one stray byte does not spoil a file that is otherwise UTF-8.
-        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
+        text = with_windows_bytes(content.decode("utf-8", "surrogateescape"))
         notes.append(
             Message("Read as Windows-1252. If names look wrong, give ", Option("encoding"), ".")
         )

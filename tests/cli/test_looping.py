@@ -10,7 +10,7 @@ import pytest
 import gpsim
 from gpsim.analysis.crossings import crossings
 from gpsim.design.region import Region
-from gpsim.execution.runs_file import RunsFile
+from gpsim.io.runs_file.record import RunsFile
 from gpsim.report import page
 from tests.programs import lines_of, script
 

@@ -294,7 +294,10 @@ def test_a_file_that_a_spreadsheet_saved_still_fits(command):
     for name in ("semicolons.csv", "book.xlsx"):
         assert gpsim.read_runs(name).to_frame().equals(first)
     table[table["n"] < 3].round({"x": 3}).to_csv("made.csv", index=False)
-    assert command(f"{RUN} {PROGRAM}").refused("spreadsheet has rounded")
+    assert command(f"{RUN} {PROGRAM}").status == 0
+    assert sorted(made()["x"]) == [0.123, 0.25, 0.75] and len(lines_of("calls")) == 4
+    table[table["n"] < 3].replace({"x": {0.25: 0.5}}).to_csv("made.csv", index=False)
+    assert command(f"{RUN} {PROGRAM}").refused("other settings or seeds")
 
 
 @pytest.mark.parametrize(
@@ -399,3 +402,26 @@ def test_a_signal_loses_no_run_doubles_none_and_leaves_no_child(command, number,
     Path("hang2").unlink()
     command(f"{RUN} {PROGRAM}")
     assert rows() == rows("whole.csv") and len(lines_of("calls")) == 6 + jobs
+
+
+def test_a_template_with_its_files_and_a_change_in_them(command):
+    Path("data").mkdir()
+    Path("data/factor").write_text("10")
+    Path("model.ini.in").write_text("{n} {seed}")
+    script(
+        'read n seed < "$1"; printf "wait;ok\\n%s,5;true\\n" $((n * $(cat data/factor))) > out.csv'
+    )
+    flags = "--template model.ini.in --copy data/ --result out.csv --fail-if ok=false"
+    line = f"{RUN} --jobs 2 {flags} -- ./model model.ini"
+    told = command(line).err
+    assert "The first run gave wait = " in told and "Warning" not in told and "Note" not in told
+    assert (made()["wait"] == 10 * made()["n"] + 0.5).all() and len(made()) == 6
+    assert command(line.replace("ok=false", "ok=true")).refused("another command")
+    Path("data/factor").write_text("20")
+    for seed in 0, 1:
+        assert (
+            "'data' changed since 6 of the runs"
+            in command(line.replace("--jobs 2", f"--seed {seed}")).err
+        )
+    with pytest.warns(gpsim.FitWarning, match="several versions of 'data'"):
+        gpsim.read_runs("made.csv")
