@@ -42,6 +42,7 @@ nav:
       - programs.md
       - outputs.md
       - simpy-example.md
+      - ngspice-example.md
   - Deciding:
       - staffing.md
       - comparing.md

@@ -3,11 +3,13 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -61,6 +63,18 @@ def test_the_readme_decides_with_the_same_program(tmp_path):
     (lines,) = [block for block in shell_blocks("README.md") if "gpsim run" in block]
     printed = run_in_shell([shell_blocks("docs/programs.md")[0], lines], tmp_path)
     assert 0.6 < float(printed.splitlines()[-1].split(",")[0]) < 0.68  # M/M/1 waits 2 at 2/3.
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_a_template_drives_ngspice(tmp_path):
+    run_in_shell(shell_blocks("docs/ngspice-example.md"), tmp_path)
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    damping = runs["ohms"] / 200
+    overshoot = np.exp(-np.pi * damping / np.sqrt(1 - damping**2))
+    assert len(runs) == 40 and abs(runs["peak"] - 1 - overshoot).max() < 0.08
+    assert runs["peak"].nunique() == 40 and not (tmp_path / "failed").exists()
+    assert 112 < pd.read_csv(tmp_path / "decision.csv")["ohms"].item() < 130
 
 
 def test_every_measured_table_is_filled():
