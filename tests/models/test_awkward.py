@@ -82,6 +82,15 @@ def test_units_and_order_never_matter(model, seed, x_power, y_power):
     assert_same(table(scaled.predict(points * units)) / 10**y_power, expected)
 
 
+@pytest.mark.filterwarnings("ignore::gpsim.FitWarning")
+@pytest.mark.parametrize("other", [7.5, np.nextafter(7.5, 8)])
+def test_means_that_are_equal_but_for_rounding(other):
+    results = np.full((10, 4), 7.5)
+    results[::3] = other
+    found = gpsim.fit(gpsim.Runs.from_arrays(np.arange(10), results), rng=0).predict([3.5])
+    np.testing.assert_allclose([found.estimate, found.lower, found.upper], 7.5)
+
+
 @pytest.mark.parametrize("value", [7, 0])
 def test_constant_output(model, base, value):
     with pytest.warns(gpsim.FitWarning, match="at every site"):

@@ -17,6 +17,7 @@ from gpsim.models.support import LEAST_MAGNITUDE, Support
 from gpsim.runs import Runs
 from gpsim.runs.grouping import pool
 
+ROUNDING = 1e-14  # Means whose relative difference is less than this are equal but for rounding.
 _UNRESOLVED = 0.05  # Of the knee.
 _ABRUPT = 10.0  # How much nearer to an edge the gap and the knee are where a response collapses.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -57,7 +58,7 @@ class Family:
         distance = np.abs(runs.mean[:, None] - edges).min(axis=1, initial=np.inf)
         on_edge, size = _negligible(distance, runs.mean), np.abs(runs.mean).max() or 1.0
         scaled = in_units_of(runs, size)
-        flat = np.ptp(runs.mean) < np.finfo(float).tiny
+        flat = np.ptp(runs.mean) < max(ROUNDING * size, np.finfo(float).tiny)
         if not edges or flat or _only_touches(scaled, support, on_edge):
             error = size * np.sqrt(np.nan_to_num(scaled.variance) / runs.count)
             return cls(support, BOX_COX, *_positive_frame(runs.mean, error), 0.0, np.zeros(2))

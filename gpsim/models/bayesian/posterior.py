@@ -14,7 +14,7 @@ from gpsim.core.trends import Trend
 from gpsim.models.bayesian.batch import Batch, full_trend
 from gpsim.models.bayesian.common_random_numbers import Split, split_noise
 from gpsim.models.bayesian.estimates import BayesianEstimates
-from gpsim.models.bayesian.family import Family, in_units_of, rounded
+from gpsim.models.bayesian.family import ROUNDING, Family, in_units_of, rounded
 from gpsim.models.bayesian.links import LINKS
 from gpsim.models.bayesian.priors import (
     PRIOR_DRAWS,
@@ -71,6 +71,7 @@ class Posterior:
         if not self.standardize:
             return u
         logs = np.log(np.where(u > 0, u, 1))  # These keep the digits in which the means differ.
+        logs *= np.abs(logs).max() > ROUNDING
         return np.exp(rounded(logs, np.abs(logs).max())) * (u > 0)
 
     @cached_property
