@@ -27,11 +27,7 @@ def own_columns(header: Sequence[str]) -> dict[str, int] | None:
         alike = exact or [i for i, name in enumerate(names) if folded(name) == role]
         if alike:
             found[role] = (min if role == SEED else max)(alike, key=lambda i: len(names[i]))
-    return (
-        found
-        if SEED in found and len(found) >= len(LAST) and found.keys() & {STATUS, COMMAND}
-        else None
-    )
+    return found if SEED in found and len(found) >= len(LAST) else None  # One may be deleted.
 
 
 @dataclass
@@ -87,6 +83,16 @@ class Columns:
                     free.pop(found.setdefault(name, alike[0]))
         return {name: found[name] for name in wanted if name in found}
 
+    def claim(self, positions: dict[str, int], name: str, header: Iterable[str]) -> bool:
+        """Put the column of that name among these, if there is one that no row has named."""
+        for each in self.inferred:
+            if each in positions and folded(each) == folded(name):
+                self.inferred.remove(each)
+                positions[name] = positions.pop(each)
+                return True
+        positions |= self.find(header, [name])
+        return name in positions
+
     def make_room(self, position: int) -> None:
         """Move the positions for a column that is inserted there."""
         for positions in self.own, self.inputs, self.outputs:
@@ -107,19 +113,17 @@ class Columns:
 
         As gpsim writes a file, the inputs are left of `seed` and the outputs right of it.
         """
-        free = self._free(runs)
-        seed, last = self.own[SEED], [self.own[role] for role in LAST if role in self.own]
-        full = {n: i for i, n in free.items() if i < seed and all(runs.iloc[:, i] != "")}
-        full = {} if self.inputs else full
+        is_named = bool(self.inputs)
         self.inputs = self.inputs or self.find(runs, sorted(placeholders))
-        full = {name: i for name, i in full.items() if i not in self.taken}
+        seed, last = self.own[SEED], [self.own[role] for role in LAST if role in self.own]
         failed = runs[runs.iloc[:, self.own[ERROR]] != ""] if ERROR in self.own else runs[:0]
-        numeric = {
-            name: i
-            for i, name in self._free(runs).items()
-            if _holds_numbers(runs.iloc[:, i])
-            and (failed.empty or any(failed.iloc[:, i] == "") or i > seed)
-        }
+        full, numeric = {}, {}  # The columns that may be inputs, and those that may be outputs.
+        for i, name in self._free(runs).items():
+            is_full = i < seed and all(runs.iloc[:, i] != "")
+            if is_full and not is_named:
+                full[name] = i
+            if _holds_numbers(runs.iloc[:, i]) and not (is_full and len(failed)):
+                numeric[name] = i
         between = set(range(seed + 1, last[0]))
         is_in_order = last == list(range(last[0], last[0] + len(last)))
         if is_in_order and between & {*numeric.values(), *self.outputs.values()}:

@@ -1,7 +1,6 @@
 """The file of runs as a job's record: what a plan has made already, and where new runs go."""
 
 import os
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +14,8 @@ from gpsim.execution.entry import Entry
 from gpsim.execution.record import Record
 from gpsim.io.runs_file.contents import Run
 from gpsim.io.runs_file.copies import Copies, ledger_in
-from gpsim.io.runs_file.ledger import Labels, Ledger, is_alike
+from gpsim.io.runs_file.ledger import Labels, Ledger
+from gpsim.io.runs_file.matching import altered
 from gpsim.io.runs_file.origin import one_line
 from gpsim.io.runs_file.stored import Stored
 
@@ -169,15 +169,11 @@ class RunsFile(Record):
     def _recognise(self, plan: Sequence[Entry]) -> None:
         """Take this plan's rows for its runs, even if a spreadsheet has rounded their settings."""
         self._asked.update(run.key for run in plan)
-        strays = defaultdict(list)
-        for row in self.runs_of(self.plan):
-            if row.key not in self._asked:
-                strays[row.seed].append(row)
-        renamed = {}
-        for run in (run for run in plan if not self.has_tried(run)):
-            for row in [row for row in strays[run.seed] if is_alike(row, run)][:1]:
-                strays[run.seed].remove(row)
-                renamed[row.key], self._plans[run.key] = replace(row, inputs=run.inputs), self.plan
+        rows = [row for row in self.runs_of(self.plan) if row.key not in self._asked]
+        sources = altered(rows, [run for run in plan if not self.has_tried(run)])
+        renamed = {
+            key: replace(self._entries[key], inputs=run.inputs) for key, run in sources.items()
+        }
         if renamed:
             entries = (renamed.get(key, row) for key, row in self._entries.items())
             self._entries = {row.key: row for row in entries}

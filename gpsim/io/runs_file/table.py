@@ -9,7 +9,7 @@ from gpsim.execution.versions import warn_if_mixed
 from gpsim.io.numbers import Notation, are_numbers
 from gpsim.io.roles import Roles
 from gpsim.io.runs_file.columns import ERROR, own_columns
-from gpsim.io.runs_file.contents import Contents
+from gpsim.io.runs_file.contents import NO_RESULT, Contents
 from gpsim.io.runs_file.ledger import sheet_in
 from gpsim.io.table import Table
 from gpsim.runs.columns import rows
@@ -36,46 +36,42 @@ def _table(found: Contents, separator: str | None, decimal: str | None, notes: l
     columns, names = found.columns, list[str]()
     for i, name in enumerate(found.cells):
         names.append(unused_name(label_in(name).strip() or f"column {i + 1}", names))
-    inputs, outputs = (
-        [names[i] for i in each.values()] for each in (columns.inputs, columns.outputs)
-    )
-    seed = names[columns.own[SEED]]
-    cells = found.cells.set_axis(names, axis=1)
+    inputs = [names[i] for i in columns.inputs.values()]
+    outputs = [names[i] for i in columns.outputs.values()]
     labels = [names[i] for i in columns.inputs.values() if found.has_labels(i)]
-    for name in cells:
-        cells[name] = (
-            cells[name].map(labels_in(cells[name])) if name in labels else cells[name].str.strip()
-        )
+    seed, cells = names[columns.own[SEED]], found.cells.set_axis(names, axis=1)
+    for name, column in list(cells.items()):
+        cells[name] = column.map(labels_in(column)) if name in labels else column.str.strip()
     cells = cells[_are_runs(found, cells[inputs], cells[outputs], notes)]
-    failed = (cells[outputs] == "").all(axis=1)
-    if failed.all():
-        raise DataError("No run in the file succeeded. Its column of errors says why.")
-    results_first = failed.sort_values(kind="stable").index
-    was_retried = failed & cells.loc[results_first].duplicated([*inputs, seed]).reindex(cells.index)
-    cells = cells[~was_retried]
-    if (failed := failed[cells.index]).any():
-        causes = listed(found.own(ERROR)[cells.index[failed]].str[:80].unique(), 3)
-        notes.append(
-            f"{failed.sum():,} of {len(cells):,} runs failed, in {rows(cells.index[failed])}: "
-            f"{causes}."
-        )
+    failed = _failed(found, cells[[*inputs, seed]], cells[outputs], notes)
+    cells = cells.loc[failed.index]
     if columns.doubtful:
         warn(
             f"{listed(columns.doubtful)} is not in the command, and was read as an input as it is "
             f"left of {seed!r}. If it is none, move it to the right."
         )
-    worked = set(cells.index[~failed])
-    lines = found.cells.index[found.is_ours]
-    warn_if_mixed(
-        each.files for line, each in zip(lines, found.origins, strict=True) if line in worked
-    )
-    spare = [names[i] for role, i in columns.own.items() if role != SEED]
-    cells = cells.drop(columns=spare)
-    cells = cells.loc[:, [name in outputs or any(column != "") for name, column in cells.items()]]
-    seeds = cells[seed][cells[seed] != ""] if seed in cells else pd.Series()
+    origins = dict(zip(found.cells.index[found.is_ours], found.origins, strict=True))
+    warn_if_mixed(origins[line].files for line in failed.index[~failed] if line in origins)
+    seeds = cells[seed][cells[seed] != ""]
     pairing = seed if seeds.duplicated().mean() > _SHARED else None
+    users = [name for i, name in enumerate(names) if i not in columns.taken and any(cells[name])]
+    cells = cells[[*inputs, seed, *outputs, *users]]
     roles = Roles(inputs, outputs, pairing, is_journal=True, labels=labels, row_is_run=True)
     return Table(cells, Notation(cells, separator, decimal or found.decimal, notes), notes, roles)
+
+
+def _failed(found: Contents, keys: pd.DataFrame, y: pd.DataFrame, notes: list[str]) -> pd.Series:
+    """Whether each run failed. An attempt is left out if the same run has a better one."""
+    failed = (y == "").all(axis=1)
+    if failed.all():
+        raise DataError("No run in the file succeeded. Its column of errors says why.")
+    repeated = keys.loc[failed.sort_values(kind="stable").index].duplicated()
+    failed = failed[~(failed & repeated.reindex(failed.index))]
+    if failed.any():
+        lines = failed.index[failed]
+        causes = listed(found.own(ERROR)[lines].str[:80].replace("", NO_RESULT).unique(), 3)
+        notes.append(f"{len(lines):,} of {len(failed):,} runs failed, in {rows(lines)}: {causes}.")
+    return failed
 
 
 def _are_runs(found: Contents, x: pd.DataFrame, y: pd.DataFrame, notes: list[str]) -> pd.Series:
