@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from gpsim.analysis.limits import check_size
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
-from gpsim.errors import DataError, check_choice, check_count, check_prob, own_filters, warn
+from gpsim.errors import DataError, check_choice, check_prob, own_filters, warn
 from gpsim.execution.executors import as_executor, described, execute
 from gpsim.models.model import Model
 from gpsim.runs import Runs
@@ -26,6 +27,7 @@ from gpsim.simulators.problem import Problem, one_run_each, settings_of
 type Method = Model | Callable[[Runs, pd.DataFrame, np.random.Generator], xr.Dataset]
 type _Row = dict[str, Any]
 
+_MOST = 1_000_000  # Of macro-replications, of sites and of points.
 _BLANK: _Row = dict.fromkeys(("coverage", "width", "squared_error", "interval_score"), np.nan)
 _BLANK |= {"failure": "", "warning": ""}
 _DIMS = ("metamodel", "macro_replication")  # Not "method": xarray's sel has that keyword.
@@ -106,12 +108,12 @@ def coverage(
     if not isinstance(problem, Problem):
         raise DataError(f"problem must be a gpsim.simulators.Problem; got {problem!r}.")
     _check_methods(methods)
-    check_count("macro_replications", macro_replications)
+    check_size("macro_replications", macro_replications, 1, _MOST)
     check_prob(prob)
     check_choice("of", of, ("mean", "run"))
     for name, value in {"design": design, "points": points}.items():
         if isinstance(value, numbers.Number):
-            check_count(name, value)
+            check_size(name, value, 1, _MOST)
     seed = seeded(rng)[1]
     trial = _Trial(problem, dict(methods), design, replications, points, prob, of, seed)
     results: dict[int, list[_Row]] = {}

@@ -3,23 +3,26 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import combinations
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betainc
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
-from gpsim.errors import DataError
+from gpsim.errors import DataError, warn
 from gpsim.models.bayesian.priors import is_distribution
-from gpsim.runs.columns import Input
+from gpsim.runs.columns import MOST_LEVELS, Input
 from gpsim.runs.ranges import Log
 
 type Quantile = Callable[[Array], Array]
 """From uniform numbers to settings of one input. It never falls."""
 
 _PYMC_DRAWS = 20_000
+_BY_CHANCE = 0.001
 
 
 def quantile_function(input: Input, given: Any, rng: np.random.Generator) -> Quantile:
@@ -64,6 +67,54 @@ def is_sample(given: Any) -> bool:
     if isinstance(given, pd.Series):
         return given.name not in ("count", "proportion") or isinstance(given.index, pd.RangeIndex)
     return isinstance(given, np.ndarray) and given.ndim == 1
+
+
+def check_unpaired(given: Mapping[str, Any], remedy: str) -> None:
+    """For inputs that are about to be drawn apart: lists of one length may be a table's columns.
+
+    They are refused if their values go together, as then the answer depends on what was meant.
+    """
+    lists = {name: each for name, each in given.items() if _is_column(each)}
+    for (first, a), (second, b) in combinations(lists.items(), 2):
+        if len(a) != len(b):
+            continue
+        both = f"{first!r} and {second!r} have {len(a):,} values each"
+        if not (_are_choices(a) and _are_choices(b)) and _go_together(a, b):
+            raise DataError(
+                f"{both}, which go together like paired samples, but each would be drawn on its "
+                f"own. {remedy} If they are independent, give one as its weights: "
+                "pandas.Series(values).value_counts()."
+            )
+        warn(f"{both}, and were taken as independent, not as paired samples. {remedy}")
+
+
+def _is_column(given: Any) -> bool:
+    """Two values are a range or a choice."""
+    return (is_sample(given) or isinstance(given, list | tuple)) and len(given) > 2
+
+
+def _are_choices(values: Any) -> bool:
+    """Whether they read like the values that an input may take: few, distinct and in order."""
+    column = pd.Series(list(map(_as_number, values)))
+    in_order = column.isna().any() or column.is_monotonic_increasing
+    return len(set(map(str, values))) == len(values) <= MOST_LEVELS and in_order
+
+
+def _go_together(a: Any, b: Any) -> bool:
+    """By a test of Spearman's rank correlation, in which labels rank by their text."""
+    ranks = []
+    for values in a, b:
+        column = pd.Series(list(map(_as_number, values)))
+        ranks.append((pd.Series(list(map(str, values))) if column.isna().any() else column).rank())
+    if min(each.nunique() for each in ranks) < 2:
+        return False
+    # The chance of so large a correlation r between independent samples is I(1 - r²; n/2 - 1, 1/2).
+    unexplained = max(1 - ranks[0].corr(ranks[1]) ** 2, 0)
+    return bool(betainc(len(a) / 2 - 1, 0.5, unexplained) < _BY_CHANCE)
+
+
+def _as_number(value: Any) -> float:
+    return float(value) if isinstance(value, Real) else np.nan
 
 
 def _weighted(input: Input, values: list[Any], weights: Any) -> Quantile:

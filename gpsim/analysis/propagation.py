@@ -1,6 +1,7 @@
 """The response when the inputs are uncertain too."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import compress, islice
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from gpsim.analysis.distributions import is_sample, quantile_function, strata
+from gpsim.analysis.distributions import check_unpaired, is_sample, quantile_function, strata
+from gpsim.analysis.limits import check_size
+from gpsim.analysis.summaries import without_summaries
 from gpsim.core.numerics.arrays import chunks
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.errors import (
@@ -16,16 +19,19 @@ from gpsim.errors import (
     Message,
     Option,
     check_choice,
-    check_count,
     listed,
     unknown_name,
 )
+from gpsim.matching import rekeyed, renamed
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.forecast import Forecaster
 from gpsim.models.inferred import posterior_and_known, repeat_warnings
 from gpsim.models.results import draws_dataset
+from gpsim.runs.columns import Input
 from gpsim.runs.frames import as_frame
 from gpsim.runs.space import Space
+
+_MOST_DRAWS = 10_000_000
 
 
 def propagate(
@@ -49,9 +55,10 @@ def propagate(
         A DataFrame of samples, whose rows are kept together; the result of `infer_inputs`; or a
         mapping. In that, each input is a value, a SciPy or PyMC distribution, a pair (low, high),
         a `Log`, weights such as ``{"fifo": 3, "edd": 1}``, or an array of samples. They are
-        independent, but for arrays that all have the same length, which make a table.
+        independent, but for arrays that all have the same length, which make a table. Lists
+        never do, since a list gives the values that an input may take.
     draws
-        How many.
+        How many, up to 10,000,000.
     at
         Such a mapping, for inputs that the samples lack, or to replace theirs.
     of
@@ -69,7 +76,8 @@ def propagate(
     Raises
     ------
     DataError
-        If an input is unknown or missing, or has a value that it cannot take.
+        If an input is unknown or missing, or has a value that it cannot take; or if lists of one
+        length look like paired samples.
 
     References
     ----------
@@ -85,7 +93,7 @@ def propagate(
     (array([4.]), 0.7)
     """
     check_fit(fit)
-    check_count("draws", draws, 2)
+    check_size("draws", draws, 2, _MOST_DRAWS)
     check_choice("of", of, ("mean", "run"))
     generator, seed = seeded(rng)
     space, draws = fit.metamodel.space, int(draws)
@@ -110,42 +118,67 @@ def _table(
     """A setting for each draw."""
     if not isinstance(at, Mapping | None):
         raise DataError(f"at must map names of inputs to values or distributions; got {at!r}.")
-    given, columns, samples = dict(at or {}), dict[str, Any](), pd.DataFrame(index=[0])
+    known = {each.name: each for each in space.inputs}
+    at, apart = rekeyed(at or {}, known), dict[str, Any]()
     if isinstance(inputs, xr.DataTree):
-        samples, known = posterior_and_known(inputs)
-        varied = [name for name in known if known[name].nunique() > 1]
-        if missing := [name for name in varied if name not in given]:
-            cause = f"The observations have several values of {listed(missing)}. Choose with "
-            raise DataError(Message(cause, Option("at"), "."))
-        samples = samples.assign(**{str(name): known[name].iloc[0] for name in known})
-        repeat_warnings(inputs)
+        samples = _posterior(inputs, at)
     elif isinstance(inputs, pd.DataFrame):
-        samples = as_frame(inputs)
+        samples = renamed(as_frame(inputs), known)
     elif isinstance(inputs, Mapping):
-        columns = {name: each for name, each in inputs.items() if is_sample(each)}
-        if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
-            samples = as_frame(columns)
-        given = {name: each for name, each in inputs.items() if name not in samples} | given
+        samples, apart = _split(rekeyed(inputs, known), known)
     else:
         raise DataError(
             "inputs must be a mapping from names to values or distributions, a DataFrame of "
             f"samples, or the result of infer_inputs; got {type(inputs).__name__}."
         )
-    known_inputs = {each.name: each for each in space.inputs}
-    if unknown := [name for name in [*given, *columns] if name not in known_inputs]:
-        raise unknown_name("input", unknown[0], known_inputs)
-    varies = dict(zip(known_inputs, space.varied, strict=True))
-    if missing := [n for n in varies if varies[n] and n not in given and n not in samples]:
+    added, others = _split(at, known)
+    apart = {name: each for name, each in apart.items() if name not in added} | others
+    given = [*samples, *added, *apart]
+    if missing := [name for name in compress(known, space.varied) if name not in given]:
         raise DataError(
             f"inputs has nothing for {listed(missing)}. Give a value or a distribution."
         )
+    table = _drawn_rows(samples.drop(columns=list(at), errors="ignore"), known, draws, rng)
+    if len(added.columns):
+        table = table.join(_drawn_rows(added, known, draws, rng))
+    for name, each in apart.items():
+        quantile = quantile_function(known[name], each, rng)
+        table[name] = known[name].decode(quantile(strata(draws, rng)))
+    return table
+
+
+def _posterior(inferred: xr.DataTree, at: Collection[str]) -> pd.DataFrame:
+    """Its draws, with the inputs that were known."""
+    samples, known = posterior_and_known(inferred)
+    if missing := [name for name in known if known[name].nunique() > 1 and name not in at]:
+        cause = f"The observations have several values of {listed(missing)}. Choose with "
+        raise DataError(Message(cause, Option("at"), "."))
+    repeat_warnings(inferred)
+    return samples.assign(**{str(name): known[name].iloc[0] for name in known})
+
+
+def _split(given: Mapping[str, Any], known: Collection[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table that a mapping's arrays make, and the inputs that are drawn on their own."""
+    if unknown := [name for name in given if name not in known]:
+        raise unknown_name("input", unknown[0], known)
+    arrays = {name: each for name, each in given.items() if is_sample(each)}
+    paired = arrays if len(arrays) > 1 and len(set(map(len, arrays.values()))) == 1 else {}
+    apart = {name: each for name, each in given.items() if name not in paired}
+    remedy = "To keep their rows together, pass them as a DataFrame."
+    check_unpaired(dict(islice(paired.items(), 1)) | apart, remedy)
+    if not paired:
+        return pd.DataFrame(index=[0]), apart
+    table, first = as_frame(paired), next(iter(paired.values()))
+    return table.set_axis(first.index) if isinstance(first, pd.Series) else table, apart
+
+
+def _drawn_rows(
+    samples: pd.DataFrame, known: Mapping[str, Input], draws: int, rng: np.random.Generator
+) -> pd.DataFrame:
     if not len(samples):
         raise DataError("The table of samples has no rows.")
-    for name in samples.columns.intersection(list(known_inputs)).difference(list(given)):
-        known_inputs[name].encode(samples[name])  # A bad row is refused even if it is not drawn.
-    rows = (strata(draws, rng) * len(samples)).astype(int)
-    table = samples.iloc[rows].reset_index(drop=True)
-    for name, each in given.items():
-        quantile = quantile_function(known_inputs[name], each, rng)
-        table[name] = known_inputs[name].decode(quantile(strata(draws, rng)))
-    return table
+    samples = without_summaries(samples, [v for each in known.values() for v in each.levels])
+    samples = samples[[name for name in known if name in samples]]
+    for name in samples:
+        known[name].encode(samples[name])  # A bad row is refused even if it is not drawn.
+    return samples.iloc[(strata(draws, rng) * len(samples)).astype(int)].reset_index(drop=True)

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.stats import qmc, sobol_indices
 
+from gpsim.analysis.limits import check_size
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.design.region import Bounds, Region
-from gpsim.errors import DataError, check_count, check_prob, issue, warn
+from gpsim.errors import DataError, check_prob, issue, warn
 from gpsim.models.fit import Fit, check_fit
 from gpsim.models.metamodel import Metamodel, thinned
 from gpsim.runs.space import Space
@@ -15,6 +16,7 @@ from gpsim.runs.space import Space
 _SCRAMBLES = 8
 _POINTS = 24_000
 _ANCHORS = 300
+_MOST_DRAWS = 20_000
 _MOST_ADDED_ERROR = 0.03
 _MOST_UNRESOLVED = 0.1
 
@@ -47,7 +49,7 @@ def sensitivity(
     prob
         The probability of each interval.
     draws
-        How many paths.
+        How many paths, up to 20,000.
     rng
         A seed or a NumPy Generator, to make the result repeat.
 
@@ -72,7 +74,7 @@ def sensitivity(
     """
     check_fit(fit)
     check_prob(prob)
-    check_count("draws", draws, 2)
+    check_size("draws", draws, 2, _MOST_DRAWS)
     generator, seed = seeded(rng)
     region = _region(fit.metamodel.space, bounds)
     names = [axis.input.name for axis in region.axes if axis.size > 1]

@@ -12,7 +12,7 @@ from gpsim.cli.figures import check_plot, save_plot
 from gpsim.cli.flags import Question, Settings
 from gpsim.cli.formula import constraints, formula, rule
 from gpsim.cli.inferring import saved_posterior
-from gpsim.cli.saved import load_fit, only_output, opened, show_warnings
+from gpsim.cli.saved import load_fit, only_output, opened, show_doubts
 from gpsim.cli.settings import bounds_of, setting_of, settings_of
 from gpsim.cli.spreadsheet import as_csv, with_estimates
 from gpsim.design.optimum import Optimum
@@ -36,10 +36,12 @@ def suggest(
         if asked or output:
             raise DataError("--within says which outputs the runs are for, so name no other.")
         options["within"] = saved_posterior(within)
-        output = next(iter(observation_variances(options["within"])))
-    if asked and output:
+        outputs = list(observation_variances(options["within"]))
+    elif asked and output:
         raise DataError("--minimize and --maximize name the objective, so leave out -y.")
-    arguments = _arguments(fits, question, None if asked else only_output(fits, model, output))
+    else:
+        outputs = [] if asked else [only_output(fits, model, output)]
+    arguments = _arguments(model, fits, question, outputs)
     if asked and goal not in (None, arguments["goal"]):
         raise DataError(f"--goal {goal} contradicts --{arguments['goal']}. Leave it out.")
     arguments["goal"] = arguments["goal"] if asked else goal or "accuracy"
@@ -55,7 +57,7 @@ def best(model: Path, question: Question, prob: float, seed: int) -> bool:
     if not (question.minimize or question.maximize):
         raise DataError("Say what is best, with --minimize or --maximize and an output or a cost.")
     fits = opened(model)
-    arguments = _arguments(fits, question, None)
+    arguments = _arguments(model, fits, question, [])
     with terminal.working("Searching the settings"):
         found = gpsim.best(fits, **arguments, prob=prob, rng=seed)
     print_optimum(found)
@@ -94,12 +96,15 @@ def compare(
             save_plot(gpsim.plots.differences(found), plot)
 
 
-def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, Any]:
-    """As `gpsim.best` and `gpsim.suggest` take them. The warnings of the fits used are shown."""
+def _arguments(model: Path, fits: Fits, question: Question, outputs: list[str]) -> dict[str, Any]:
+    """As `gpsim.best` and `gpsim.suggest` take them. Doubts about the fits used are shown.
+
+    `outputs` are those that the runs are for, if the question has no objective.
+    """
     if question.minimize and question.maximize:
         raise DataError("Give --minimize or --maximize, but not both.")
     goal, inputs = "maximize" if question.maximize else "minimize", fits.runs.inputs
-    objective: Any = question.minimize or question.maximize or output
+    objective: Any = question.minimize or question.maximize or outputs[0]
     known = [each for fit in fits.values() for each in fit.metamodel.space.inputs]
     if objective.strip("`") in fits:
         objective = objective.strip("`")
@@ -109,7 +114,7 @@ def _arguments(fits: Fits, question: Question, output: str | None) -> dict[str, 
         objective = formula(f"--{goal}", objective, known)
     subject_to = constraints(question.subject_to or [])
     used = [objective] * isinstance(objective, str) + list(subject_to) or list(fits)[:1]
-    show_warnings(Fits({name: fits[name] for name in used}))
+    show_doubts(model, Fits({name: fits[name] for name in [*used, *outputs[1:]]}))
     return {
         "goal": goal,
         "objective": objective,

@@ -24,6 +24,7 @@ from gpsim.cli.folder import (
 )
 from gpsim.cli.queries import shape_note
 from gpsim.cli.spreadsheet import as_csv, with_estimates
+from gpsim.cli.verdicts import remember
 from gpsim.errors import DataError, check_count, check_prob, issue, listed, message_of, unknown_name
 from gpsim.io.opening import files_of
 from gpsim.models.fit import Fit
@@ -180,6 +181,7 @@ class Job:
                     self.saved[output].save(model)
             write_whole(predictions, as_csv(with_estimates(response.x, response.intervals)))
             check = checked(fit)
+            remember(model, {output: check.verdict})
             answer = () if index else self.answer(self.saved)
             write_whole(report, render(response, check, self.seed, index, answer))
         self.verdicts[output] = fit, check.verdict
@@ -204,6 +206,7 @@ class Job:
         with interruption.postponed():
             with_runs(self.saved, runs).save(out / MODEL)
             write_whole(out / REPORT, page)
+        remember(out / MODEL, {name: judged for name, (_, judged) in self.verdicts.items()})
         _tell("All outputs:", out / MODEL, out / REPORT)
 
 

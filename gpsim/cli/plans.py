@@ -1,7 +1,6 @@
 """Plans as files: `gpsim design` and `gpsim suggest` write them, and `gpsim run` reads them."""
 
-import csv
-import io
+import re
 import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,16 +13,21 @@ from gpsim.cli.bounds import note_respelling, stated_bounds
 from gpsim.cli.formula import rule
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.region import Region
-from gpsim.errors import DataError, listed
+from gpsim.errors import DataError, Message, listed
 from gpsim.execution.cells import csv_of, is_number, label_in, value_in
 from gpsim.execution.experiment import MOST_RUNS
+from gpsim.execution.placeholders import SEED
 from gpsim.io import sources
+from gpsim.io.delimited import COMMAS
 from gpsim.io.opening import Opener
+from gpsim.io.table import Table
 from gpsim.runs.columns import require_finite, rows
-from gpsim.simulators.plans import counts_column, planned
+from gpsim.runs.frames import unused_name
+from gpsim.simulators.plans import counts_column, own_counts_column, planned, with_inputs_named
 
 _DIGITS = r"[-+.,]*[0-9][-+0-9.,eE]*"
 _MARKED = r".*,.*|[-+]?[1-9][0-9]{0,2}\.[0-9]{3}"  # In some countries, 1.000 is a thousand.
+_GUESSED = "The plan was read as Windows-1252. If its labels are not, save it as UTF-8."
 
 
 def design(given: list[str], where: list[str], **options: Any) -> None:
@@ -35,19 +39,26 @@ def design(given: list[str], where: list[str], **options: Any) -> None:
     sys.stdout.write(csv_of([list(plan), *plan.itertuples(index=False)]))
 
 
-def plan_cells(path: Path) -> pd.DataFrame:
-    """The plan as text, by line. With commas it is read to the letter, and else as runs are."""
-    content = sources.content_of(path)
-    text = _with_commas(content)
-    cells = _as_runs_are(content, path) if text is None else _to_the_letter(text)
-    names = [label_in(name).strip() for name in cells]
-    if not all(names) or len(set(names)) < len(names):
-        raise DataError(f"Each column needs a name of its own; got {listed(names)}.")
-    return cells.set_axis(names, axis=1)
+def plan_cells(path: Path, known: Collection[str] = ()) -> pd.DataFrame:
+    """The plan as text, by row of the file.
+
+    `known` are the inputs of the command and of any earlier runs. A column that matches one is
+    called by it, and is never the count. That is called as `gpsim design` calls it.
+    """
+    known = [name for name in known if name != SEED and name == name.strip()]
+    opener = Opener([*known, "replications"], holds="plan")
+    table = opener.parsed(sources.content_of(path), path, [])
+    cells = table.cells if table.notation.separator in COMMAS else _with_plain_numbers(table)
+    for note in table.notes:  # No flag of `gpsim run` names an encoding.
+        terminal.note(_GUESSED if "encoding" in Message(note).options else note)
+    cells = _named(cells, known)
+    if (count := counts_column(cells, known)) is None:
+        return cells
+    return cells.rename(columns={count: unused_name("replications", set(cells) - {count})})
 
 
 def inputs_in(cells: pd.DataFrame) -> list[str]:
-    if not (inputs := [name for name in cells if name != counts_column(cells)]):
+    if not (inputs := [name for name in cells if name != own_counts_column(cells)]):
         raise DataError("It has no column for an input.")
     return inputs
 
@@ -60,23 +71,26 @@ def settings_in(
     `labels` are those of earlier runs, by input. Such an input has no numbers.
     """
     plan = pd.DataFrame({name: _column(name, cells[name], labels.get(name, ())) for name in cells})
-    return planned(plan, None if counts_column(plan) else 1, most=MOST_RUNS)
+    return planned(plan, None if own_counts_column(plan) else 1, inputs_in(cells), MOST_RUNS)
 
 
-def _with_commas(content: bytes) -> str | None:
-    """The text, unless it is another kind of file or has another separator."""
-    if content.startswith((b"PK\x03\x04", b"PAR1")):
-        return None
-    text = sources.decoded(content, None, guessed := list[str]())
-    if guessed:
-        terminal.note("The plan was read as Windows-1252. If its labels are not, save it as UTF-8.")
-    names = text.lstrip().partition("\n")[0]
-    return text if "," in names or not set(names) & set(";\t") else None
+def _named(cells: pd.DataFrame, known: Collection[str]) -> pd.DataFrame:
+    """With the names as the command has them, and without the row numbers of pandas or R."""
+    names = [label_in(name).strip() for name in cells]
+    cells = cells.set_axis(names, axis=1)
+    unnamed = [name for name in names if re.fullmatch("column [0-9]+", name) and name not in known]
+    numbered = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
+    if len(set(names)) == len(names):
+        if not unnamed:
+            return with_inputs_named(cells, known)
+        if unnamed == names[:1] and cells[names[0]].tolist() in numbered:
+            return with_inputs_named(cells.iloc[:, 1:], known)
+    shown = ("" if name in unnamed else name for name in names)
+    raise DataError(f"Each column needs a name of its own; got {listed(shown)}.")
 
 
-def _as_runs_are(content: bytes, path: Path) -> pd.DataFrame:
-    """With plain numbers in place of those that have a decimal comma or a mark for thousands."""
-    table = Opener().parsed(content, path, [])
+def _with_plain_numbers(table: Table) -> pd.DataFrame:
+    """The cells, without decimal commas and marks for thousands."""
     cells = table.cells.copy()
     for name, column in table.cells.items():
         if column.str.fullmatch(_DIGITS).all() and column.str.fullmatch(_MARKED).any():
@@ -85,29 +99,6 @@ def _as_runs_are(content: bytes, path: Path) -> pd.DataFrame:
             except DataError:
                 raise _unplain(str(name), column) from None
     return cells
-
-
-def _to_the_letter(text: str) -> pd.DataFrame:
-    reader, lines = csv.reader(io.StringIO(text, newline=""), strict=True), {}
-    try:
-        for cells in reader:
-            if "".join(cells).strip():
-                lines[reader.line_num] = cells
-    except csv.Error as error:
-        raise DataError(f"Row {reader.line_num} cannot be read ({error}).") from None
-    if len(lines) < 2:
-        raise DataError("It needs a row of names, and under that a row for each setting.")
-    header = lines.pop(min(lines))
-    if all(is_number(name.strip()) for name in header):
-        raise DataError("The first row must name the inputs.")
-    for line, cells in lines.items():
-        if len(cells) != len(header):
-            raise DataError(f"Row {line} has {len(cells)} cells, and the first has {len(header)}.")
-    table = pd.DataFrame(list(lines.values()), list(lines), header, str)
-    if any(name != name.strip() for name in header):  # It was typed with spaces, as "load, rule".
-        table = table.apply(lambda column: column.str.strip())
-    # A spreadsheet also saves the columns that were once in use.
-    return table.loc[:, [bool(name) or any(column) for name, column in table.items()]]
 
 
 def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
@@ -136,6 +127,11 @@ def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
         )
     if padded := [cell for cell in cells[cells != bare].unique() if cell not in known]:
         terminal.note(f"The spaces in {listed(padded, 3)} count as part of a label of {name!r}.")
+    return _labels(cells, known)
+
+
+def _labels(cells: pd.Series, known: Collection[str]) -> pd.Series:
+    """Here a cell becomes a label."""
     # `gpsim suggest` does not double an apostrophe that is a label's own.
     kept = cells.isin(known) & ~(labels := cells.map(label_in)).isin(known)
     return cells.where(kept, labels).astype("category")

@@ -6,6 +6,7 @@ from pathlib import Path
 import gpsim
 from gpsim.cli import terminal
 from gpsim.cli.folder import MODEL
+from gpsim.cli.verdicts import objections
 from gpsim.errors import DataError, Message, Option, listed
 from gpsim.models.fit import Fit
 from gpsim.models.fits import Fits
@@ -15,11 +16,11 @@ from gpsim.runs.outputs import about, check_output
 def load_fits(path: Path, outputs: Sequence[str] = ()) -> Fits:
     """The fits in a model file or a folder of results: all, or those of the `outputs`.
 
-    Their warnings are shown.
+    The doubts about them are shown.
     """
     fits = opened(path)
     fits = Fits({name: fits[name] for name in outputs}) if outputs else fits
-    show_warnings(fits)
+    show_doubts(path, fits)
     return fits
 
 
@@ -27,7 +28,7 @@ def load_fit(path: Path, output: str | None) -> Fit:
     """The same for a command that takes one output."""
     fits = opened(path)
     output = only_output(fits, path, output)
-    show_warnings(Fits({output: fits[output]}))
+    show_doubts(path, Fits({output: fits[output]}))
     return fits[output]
 
 
@@ -43,15 +44,20 @@ def only_output(fits: Fits, path: Path, output: str | None) -> str:
 
 def opened(path: Path) -> Fits:
     """All the fits, in silence."""
-    if path.is_dir():
-        if not (path / MODEL).exists() and (below := sorted(path.glob(f"*/{MODEL}"))):
-            raise DataError(f"{path} has no {MODEL} of its own. Name one of {listed(below)}.")
-        path /= MODEL
-    saved = gpsim.load(path)
+    saved = gpsim.load(_file(path))
     return saved if isinstance(saved, Fits) else Fits({saved.runs.output: saved})
 
 
-def show_warnings(fits: Fits) -> None:
-    for name, fit in fits.items():
-        for warning in fit.warnings:
-            terminal.warning(about([name], warning) if len(fits) > 1 else warning)
+def show_doubts(path: Path, fits: Fits) -> None:
+    """The warnings of these fits from that model, and any verdict against them."""
+    for name, objection in objections(_file(path), fits).items():
+        for doubt in filter(None, [*fits[name].warnings, objection]):
+            terminal.warning(about([name], doubt) if len(fits) > 1 else doubt)
+
+
+def _file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    if not (path / MODEL).exists() and (below := sorted(path.glob(f"*/{MODEL}"))):
+        raise DataError(f"{path} has no {MODEL} of its own. Name one of {listed(below)}.")
+    return path / MODEL

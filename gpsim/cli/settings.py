@@ -1,29 +1,37 @@
 """Settings and bounds of the inputs, from flags and files."""
 
 import itertools
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gpsim.cli import terminal
 from gpsim.cli.bounds import bound_of, value_of
-from gpsim.cli.flags import Settings
+from gpsim.cli.flags import Format, Settings
 from gpsim.cli.spreadsheet import unguarded
 from gpsim.errors import DataError, listed, unknown_name
-from gpsim.io.reading import read_table
+from gpsim.io.opening import Opener
+from gpsim.io.table import Table
 from gpsim.models.fit import Fit
 from gpsim.runs.columns import Input
+
+_MOST_COMBINATIONS = 1_000_000
 
 
 def settings_of(fit: Fit, given: Settings) -> pd.DataFrame:
     """The settings of --at or --points, with a column for every input."""
-    at, points, reading = given.at, given.points, asdict(given.written)
+    at, points = given.at, given.points
     if (at is None) == (points is None):
         raise DataError("Give the settings either as --at NAME=VALUE or as --points FILE.")
     space = fit.metamodel.space
-    x = _combinations(fit, at or []) if points is None else read_points(fit, points, reading)
+    if points is None:
+        x = _combinations(fit, at or [])
+    else:
+        x = values_in(fit, opened_table(fit, points, given.written))
     varied = itertools.compress(fit.runs.inputs, space.varied)
     if missing := [name for name in varied if name not in x]:
         raise DataError(
@@ -70,20 +78,40 @@ def _assignments(fit: Fit, flag: str, given: list[str]) -> dict[Input, list[str]
 
 def _combinations(fit: Fit, at: list[str]) -> pd.DataFrame:
     values = setting_of(fit, "--at", at)
+    if (count := math.prod(map(len, values.values()))) > _MOST_COMBINATIONS:
+        raise DataError(
+            f"The values of --at make {count:,} combinations, and the limit is "
+            f"{_MOST_COMBINATIONS:,}. Give fewer, or list the settings in a --points file."
+        )
     return pd.DataFrame(itertools.product(*values.values()), columns=list(values))
 
 
-def read_points(
-    fit: Fit, path: Path, reading: Mapping[str, Any], others: Collection[str] = ()
-) -> pd.DataFrame:
-    """A file's table, with the columns of the inputs and of those `others` named as in the fit."""
-    inputs, known = fit.metamodel.space.inputs, [*fit.runs.inputs, *others]
-    names = dict(zip(known, known, strict=True)) | unguarded(known)
-    labels = [each.name for each in inputs if any(isinstance(level, str) for level in each.levels)]
-    x = read_table(path, names=names, labels=labels, **reading)
+def opened_table(
+    fit: Fit, path: Path, written: Format, others: Collection[str] = (), **options: Any
+) -> Table:
+    """A file's cells, with the columns of the inputs and of those `others` named as in the fit."""
+    known = [*fit.runs.inputs, *others]
+    labels = [str(level) for each in fit.metamodel.space.inputs for level in each.levels]
+    opener = Opener(known, holds="values", labels=labels, **asdict(written), **options)
+    return opener.open(path).renamed(known)
+
+
+def values_in(fit: Fit, table: Table, texts: Collection[str] = ()) -> pd.DataFrame:
+    """The table's numbers and labels by row of the file, but for the columns that stay `texts`.
+
+    Its notes are shown.
+    """
+    inputs = [each for each in fit.metamodel.space.inputs if each.levels]
+    worded = [e.name for e in inputs if any(isinstance(level, str) for level in e.levels)]
+    x = table.frame([*worded, *texts])
     for each in inputs:
-        if each.levels and each.name in x:
-            # Levels that are numbers match by value, so that 1.0 finds 1.
-            texts = {level: str(level) for level in each.levels} | unguarded(each.levels)
-            x[each.name] = x[each.name].astype(object).replace(texts)
+        if each.name in x:
+            x[each.name] = _labels(x[each.name], each.levels)
+    terminal.note(*table.notes)
     return x
+
+
+def _labels(cells: pd.Series, levels: Collection[Any]) -> pd.Series:
+    """Here a cell becomes a label. Levels that are numbers match by value, so that 1.0 finds 1."""
+    texts = {level: str(level) for level in levels} | unguarded(levels)
+    return cells.astype(object).replace(texts)

@@ -40,7 +40,7 @@ def guarded(cell: object) -> str:
 
 
 def unguarded(known: Iterable[object]) -> dict[str, str]:
-    """From how `as_csv` or a plan writes these names or levels back to how they were typed."""
+    """From how `as_csv` or a plan writes these levels back to how they were typed."""
     texts = list(map(str, known))
     cells = {write(text): text for write in (cell_of, guarded) for text in texts}
     return {cell: text for cell, text in cells.items() if cell not in texts}

@@ -12,12 +12,14 @@ from gpsim.errors import DataError
 from gpsim.io.behaviorspace import RUN
 from gpsim.io.numbers import is_value
 from gpsim.io.sources import Row, check_cells
+from gpsim.matching import stem
 from gpsim.runs.structure.names import folded, holds_values
 
 SAMPLE = 200  # The header must lie within this many rows.
 ONE_CELL = "Each line had been saved as one cell, and was split again."
 _SEPARATORS = "\t;|, "  # Those that are rarer inside a cell come first, and win a tie.
 _ONE_COLUMN = "\0"
+COMMAS = (",", _ONE_COLUMN)  # A single column is plain CSV too.
 _WRAPPED = re.compile(r'(?<![^\r\n])"((?:[^"\r\n]|"")*+)"[,;\t]*(?![^\r\n])')
 
 
@@ -38,10 +40,8 @@ def separated(text: str, wanted: Collection[str], notes: list[str]) -> tuple[str
 def _best_separator(text: str, wanted: Collection[str]) -> tuple[float, str]:
     scores = {_ONE_COLUMN: -2.0}
     for separator in _SEPARATORS:
-        sample: list[Row] = []
-        with suppress(DataError):  # If this separator is chosen, the error comes again.
-            sample.extend(islice(filled(rows_of(text[: 10**6], separator)), SAMPLE))
-        if not sample:
+        sample = sample_of(text, separator)
+        if not sample or (separator == " " and _has_whole_name(sample, wanted)):
             continue
         header = header_among(sample, wanted)
         widths = [extent(cells) for _, cells in sample[header or 0 :]]
@@ -51,6 +51,20 @@ def _best_separator(text: str, wanted: Collection[str]) -> tuple[float, str]:
             scores[separator] = (header is not None) * (1 + agreement) if separator != " " else -1
     separator = max(scores, key=scores.__getitem__)
     return scores[separator], separator
+
+
+def sample_of(text: str, separator: str) -> list[Row]:
+    """The first rows that are not blank, as far as they can be read."""
+    sample: list[Row] = []
+    with suppress(DataError):  # If this separator is chosen, the error comes again.
+        sample.extend(islice(filled(rows_of(text[: 10**6], separator)), SAMPLE))
+    return sample
+
+
+def _has_whole_name(rows: list[Row], wanted: Collection[str]) -> bool:
+    """Whether a wanted name of several words, such as "queue rule", has a line to itself."""
+    lines = {stem(" ".join(cells)) for _, cells in rows if len(cells) > 1}
+    return not lines.isdisjoint(map(stem, wanted))
 
 
 def are_whole_lines(rows: list[Row]) -> bool:
@@ -77,7 +91,7 @@ def extent(cells: list[str]) -> int:
 
 def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
     """Which row has the names: one with those wanted, or else the fullest above the runs."""
-    names = {folded(name) for name in wanted} | {RUN}
+    names = {stem(name) for name in wanted} | {RUN}
     sizes = [sum(map(bool, cells)) for _, cells in rows]
     patterns = [_values_in(cells) for _, cells in rows]
     usual = Counter(filter(None, patterns)).most_common(1)
@@ -85,13 +99,13 @@ def header_among(rows: list[Row], wanted: Collection[str]) -> int | None:
     # Under a column called "value", the names that are wanted may be cells of another.
     long = next((i for i, (_, cells) in enumerate(rows[:first_run]) if is_long(cells)), None)
     if long is not None and all(extent(cells) <= extent(rows[long][1]) for _, cells in rows[long:]):
-        below = (names.intersection(map(folded, cells)) for _, cells in rows[long + 1 :])
+        below = (names.intersection(map(stem, cells)) for _, cells in rows[long + 1 :])
         if all(len(hits) < 2 for hits in below):
             return long
 
     def merit(i: int) -> tuple[int, bool, bool, int, bool, int]:
         lone = sizes[i] == 1 < max(sizes)  # A title, even if it is the output's name.
-        hits = 0 if lone else len(names.intersection(map(folded, rows[i][1])))
+        hits = 0 if lone else len(names.intersection(map(stem, rows[i][1])))
         wordy = not any(map(is_value, rows[i][1]))
         plain = not lone and not patterns[i]
         return hits, i < first_run, plain, sizes[i], wordy, i if i < first_run else -i
@@ -133,14 +147,19 @@ def _values_in(cells: list[str]) -> tuple[int, ...]:
     return () if counting and len(numbers) > 1 and any(cells[: places[0]]) else places
 
 
-def rows_of(text: str, separator: str, numbers: Sequence[int] = range(1, 2**62)) -> Iterator[Row]:
-    """The rows, each with the number of its first line."""
-    lines = io.StringIO(text, newline=None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def rows_of(
+    text: str, separator: str, numbers: Sequence[int] = range(1, 2**62), *, verbatim: bool = False
+) -> Iterator[Row]:
+    """The rows, each with the number of its first line.
+
+    With `verbatim`, cells keep their spaces and line ends, and a stray quotation mark is an error.
+    """
+    lines = io.StringIO(text, newline="" if verbatim else None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=not verbatim, strict=verbatim)
     done = 0
     try:
         for cells in reader:
-            if reader.line_num > done + 1 and _swallows_rows(cells, separator):
+            if not verbatim and reader.line_num > done + 1 and _swallows_rows(cells, separator):
                 line = numbers[done]
                 raise DataError(f"A quotation mark in row {line} is never closed. Remove it.")
             yield numbers[done], cells

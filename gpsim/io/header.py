@@ -7,7 +7,7 @@ from itertools import batched, chain, islice, tee
 import pandas as pd
 
 from gpsim.errors import DataError, listed, warn
-from gpsim.io import behaviorspace, bulk, delimited, sources
+from gpsim.io import behaviorspace, bulk, delimited, sources, verbatim
 from gpsim.io.numbers import is_value
 from gpsim.io.sources import Row
 from gpsim.runs.columns import rows
@@ -20,28 +20,40 @@ def under_header(
     notes: list[str],
     separator: str | None = None,
     text: str = "",
+    *,
+    labels: Collection[str] = (),
+    is_plan: bool = False,
+    names_first: bool = False,
 ) -> pd.DataFrame:
-    """The cells. Rows that were split at a `separator` come with their `text`."""
-    lines = delimited.filled(lines)
+    """The cells. Rows that were split at a `separator` come with their `text`.
+
+    A row of known `labels` is never taken for units, and in a plan any text may be a label. With
+    `names_first` there are no titles to look past.
+    """
+    typed = dict(lines) if is_plan else {}
+    lines = delimited.filled(typed.items() if is_plan else lines)
     sample = list(islice(lines, delimited.SAMPLE))
     if not sample:
-        raise DataError("The file is empty.")
+        raise DataError("The file is empty. It needs a row of names, and values under them.")
     behaviorspace.check_format([cells for _, cells in sample])
     full, sample = len(sample) == delimited.SAMPLE, _with_levels_joined(sample)
-    position = delimited.header_among(sample, wanted)
-    if full:
+    position = 0 if names_first else delimited.header_among(sample, wanted)
+    if full and not names_first:
         lines, ahead = tee(lines)
         _check_titles(sample, position, islice(ahead, 10_000), wanted)
         del ahead  # Or it would keep every row in memory.
     if position is None:
         raise DataError(
             f"The file has no row of column names; row {sample[0][0]} reads "
-            f"{listed(sample[0][1], 5)}. Add a name above each column."
+            f"{listed(sample[0][1], 5)}. Add a row to name the inputs and any outputs."
         )
     (line, header), body = sample[position], sample[position + 1 :]
     if position and behaviorspace.RUN not in map(folded, header):
         notes.append(f"The names are in row {line}; what is above them was skipped.")
-    if body and delimited.is_units(body[0][1]):
+    if keep_all := is_plan and verbatim.may_all_be_labels(body, delimited.extent(header)):
+        below = ((n, [cell.strip() for cell in row]) for n, row in typed.items() if n > line)
+        body, lines = [(n, cells) for n, cells in below if any(cells)], iter(())
+    elif body and delimited.is_units(body[0][1]) and set(body[0][1]).isdisjoint(labels):
         notes.append(f"Skipped the units in row {body.pop(0)[0]}.")
     if separator in ("\t", " ") and all(len(cells) == len(header) + 1 for _, cells in body):
         numbers = [cells[0] for _, cells in body]
@@ -51,9 +63,12 @@ def under_header(
         header = header + [""] * (max(len(cells) for _, cells in sample) - len(header))
     sources.check_shape(len(body), len(header))
     parts, lines = [pd.DataFrame(columns=range(len(header)), dtype=str)], chain(body, lines)
-    if full and body and separator and (found := bulk.split(text, separator, body[0][0], header)):
+    many = full and body and not is_plan
+    if many and separator and (found := bulk.split(text, separator, body[0][0], header)):
         parts, lines = [found[0]], delimited.filled(found[1])
-    cells = _frame(parts, lines, header, notes, separator)
+    cells = _frame(parts, lines, header, notes, separator, keep_all)
+    if is_plan and separator in delimited.COMMAS:
+        cells = verbatim.with_padding(cells, typed, line)
     named = [bool(name) or (cells[i] != "").any() for i, name in enumerate(header)]
     cells.columns = [name or f"column {i}" for i, name in enumerate(header, 1)]
     return cells.loc[:, named]
@@ -97,15 +112,16 @@ def _frame(
     header: list[str],
     notes: list[str],
     separator: str | None,
+    keep_repeats: bool,
 ) -> pd.DataFrame:
-    """The parts and the rows in one table, without comments and repeats of the header."""
+    """The parts and the rows in one table, without comments and, as a rule, repeated names."""
     width, named = len(header), delimited.extent(header)
     skipped, short = [], []
     for batch in batched(lines, 20_000):  # Python's strings take far more room than a table's.
         kept = {}
         for line, cells in batch:
             comment = cells[0].startswith("#") and (len(cells) < named or not any(cells[1:]))
-            if (comment and named > 1) or cells[:named] == header[:named]:
+            if (comment and named > 1) or (cells[:named] == header[:named] and not keep_repeats):
                 skipped.append(line)
                 continue
             if len(cells) > width and delimited.extent(cells) > named:

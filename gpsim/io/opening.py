@@ -1,18 +1,19 @@
 """From a file, several files or a DataFrame to one `Table`. A file's kind is told by content."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+from gpsim.analysis.summaries import without_summaries
 from gpsim.errors import DataError, Message, Option, check_choice, listed, message_of
 from gpsim.execution.runs_file import Columns, rows_in
-from gpsim.io import behaviorspace, delimited, journals, records, runs_files, sources
-from gpsim.io.footer import without_footer
+from gpsim.io import behaviorspace, delimited, journals, records, runs_files, sources, verbatim
+from gpsim.io.footer import without_footer, without_last_statistics
 from gpsim.io.header import under_header
 from gpsim.io.numbers import Notation
 from gpsim.io.roles import Roles
@@ -27,13 +28,29 @@ _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", ".json
 
 @dataclass(frozen=True)
 class Opener:
-    """How to open a source. The `wanted` names help to find a header; `output` is one of them."""
+    """How to open any table that a user gives.
+
+    Attributes
+    ----------
+    wanted
+        Names that help to find the header. `output` is one of them.
+    holds
+        "values" are points or observations. In a "plan" any text may be a label, so a row is
+        skipped only if it cannot be a setting, and between commas a label keeps its spaces.
+    labels
+        Texts that are known to be labels, even if they read "total" or "(a)".
+    percent_signs
+        Whether a worksheet's percentages come as "10%", and not as 0.1.
+    """
 
     wanted: Collection[str] = ()
     output: str | None = None
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    holds: Literal["runs", "values", "plan"] = "runs"
+    labels: Collection[str] = ()
+    percent_signs: bool = False
 
     def open(self, source: Source) -> Table:
         if self.decimal is not None:
@@ -62,11 +79,11 @@ class Opener:
     def parsed(self, content: bytes, path: Path, notes: list[str]) -> Table:
         """The table in a file that has been read, as a pipe can be only once."""
         if content.startswith(b"PK\x03\x04"):
-            lines = sources.worksheet(content, self.sheet, notes)
+            lines = sources.worksheet(content, self.sheet, notes, self.percent_signs)
             if delimited.are_whole_lines(lines):
                 notes.append(delimited.ONE_CELL)
                 return self._text("\n".join("".join(cells) for _, cells in lines), notes)
-            return self._table(under_header(iter(lines), self.wanted, notes), notes)
+            return self._table(self._cells(iter(lines), notes), notes)
         self._refuse_sheet(str(path))
         if content.startswith(b"PAR1") and b"\0" in content:
             return self._table(sources.parquet(content), notes)
@@ -81,11 +98,18 @@ class Opener:
             return self._table(pd.DataFrame(list(rows.values()), list(rows), header, str), notes)
         if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
             return self._table(records.table_of(text), notes)
-        text, separator = delimited.separated(text, self.wanted, notes)
-        cells = under_header(
-            delimited.rows_of(text, separator), self.wanted, notes, separator, text
+        is_plan = self.holds == "plan"
+        plain = is_plan and verbatim.is_plain_csv(text, self.wanted)
+        text, separator = (text, ",") if plain else delimited.separated(text, self.wanted, notes)
+        lines = delimited.rows_of(
+            text, separator, verbatim=is_plan and separator in delimited.COMMAS
         )
+        cells = self._cells(lines, notes, separator=separator, text=text, names_first=plain)
         return self._table(cells, notes, separator)
+
+    def _cells(self, lines: Iterator[sources.Row], notes: list[str], **form: Any) -> pd.DataFrame:
+        is_plan = self.holds == "plan"
+        return under_header(lines, self.wanted, notes, labels=self.labels, is_plan=is_plan, **form)
 
     def _table(
         self,
@@ -99,8 +123,19 @@ class Opener:
         if roles is None and (columns := Columns.of(list(cells))):
             cells, roles = runs_files.table_of(cells, columns, notes)
         elif roles is None:
-            cells, roles = without_footer(cells, notes), behaviorspace.roles(list(cells))
+            cells, roles = self._data(cells, notes), behaviorspace.roles(list(cells))
         return Table(cells, Notation(cells, separator, self.decimal, notes), notes, roles)
+
+    def _data(self, cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        """The rows that are neither a summary nor a footer."""
+        if self.holds == "plan":
+            cells = without_summaries(cells, verbatim.labels_among(cells), notes.append)
+            whole = cells[(cells != "").all(axis=1)]  # Any such row may be a setting.
+            return without_footer(cells, notes, set(whole.iloc[:, :3].to_numpy().ravel()))
+        cells = without_footer(cells, notes, self.labels)
+        if self.holds == "values":
+            return without_summaries(cells, self.labels, notes.append)
+        return without_last_statistics(cells, self.wanted, notes)
 
     def _stacked(self, tables: dict[str, Table], notes: list[str]) -> Table:
         """One table, with a column "file", whose rows are cited as in "a.csv:3"."""

@@ -1,16 +1,13 @@
 """Runs from what a simulation tool exported."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
-from os import PathLike
 
 import numpy as np
-import pandas as pd
 
 from gpsim.errors import DataError, check_count
 from gpsim.io.layouts import SPREADS
-from gpsim.io.numbers import as_labels
 from gpsim.io.opening import Opener, Source
 from gpsim.io.request import Request
 from gpsim.runs import Runs
@@ -149,34 +146,6 @@ def read_runs(
     if several:
         return request.several(table, several, drop)
     return request.one(table, results, drop)
-
-
-def read_table(
-    path: str | PathLike[str],
-    *,
-    names: Mapping[str, str] | None = None,
-    labels: Collection[str] = (),
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> pd.DataFrame:
-    """The table in any file that `read_runs` takes, indexed by the file's line numbers.
-
-    Columns that match a key of `names`, in any letter case, are renamed to its value. Those then
-    in `labels` stay text. So does a column that is not plainly numbers, as it may never be used.
-    """
-    names = names or {}
-    table = Opener(names, None, sheet, decimal, encoding).open(path)
-    found = {table.find(key): name for key, name in names.items() if table.matches(key)}
-    columns = []
-    for name, column in table.cells.rename(columns={**found, **names}).items():
-        try:
-            columns.append(as_labels(column) if name in labels else table.notation.values(column))
-        except DataError:
-            if column.str.fullmatch(r"[-+0-9.,]*").all():
-                raise  # As text, a number that can be read two ways would be read one way later.
-            columns.append(column)
-    return pd.concat(columns, axis=1)
 
 
 def _names(argument: str, given: object) -> list[str]:

@@ -3,11 +3,14 @@
 import codecs
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -87,8 +90,13 @@ def decoded(content: bytes, encoding: str | None, notes: list[str]) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")  # Joined files keep their marks.
 
 
-def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
-    """The rows of the named sheet, or of the only visible one that has several numbers."""
+def worksheet(
+    content: bytes, sheet: str | None, notes: list[str], percent_signs: bool = False
+) -> list[Row]:
+    """The rows of the named sheet, or of the only visible one that has several numbers.
+
+    A cell that is shown as 10% holds 0.1. With `percent_signs` it is given as it is shown.
+    """
     import openpyxl
 
     with _readable("an xlsx workbook"), own_filters():
@@ -104,7 +112,10 @@ def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
             page.reset_dimensions()  # Some programs record them wrongly.
             rows: list[Row] = []
             counts[page.title] = 0
-            for line, values in enumerate(page.values, 1):
+            shown = (
+                (list(map(_with_percent_sign, row)) for row in page.rows) if percent_signs else None
+            )
+            for line, values in enumerate(shown or page.values, 1):
                 check_shape(line, len(values))
                 counts[page.title] += sum(isinstance(value, _NUMERIC) for value in values)
                 rows.append((line, list(map(_cell, values))))
@@ -121,6 +132,12 @@ def worksheet(content: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
     if len(book.sheetnames) > 1:
         notes.append(f"Read sheet {names[0]!r}.")
     return found[names[0]]
+
+
+def _with_percent_sign(cell: Any) -> object:
+    if type(cell.value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+        return f"{Decimal(repr(cell.value)).scaleb(2):f}%"
+    return cell.value
 
 
 def _cell(value: object) -> str:

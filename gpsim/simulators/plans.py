@@ -1,6 +1,7 @@
 """Checks of what a user asks to have run."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,12 @@ from numpy.typing import ArrayLike
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, listed
+from gpsim.matching import new_names, stem
 from gpsim.runs.frames import Points, as_frame, unused_name
+from gpsim.runs.structure.names import words
+
+# Not "n" or "count", which inputs are often called, nor "rep" or "run", which number the runs.
+_COUNTS = "((n|nr|no|num|number|#)( of)? ?)?(replications|replicates|repetitions|repeats|reps|runs)"
 
 
 def planned(
@@ -20,11 +26,11 @@ def planned(
 ) -> tuple[pd.DataFrame, Array]:
     """The rows of a design that ask for runs, and how many each asks for.
 
-    The counts are `replications` or else the design's column of that name, which has underscores
-    added where an input is called so too. `names` are the inputs, if they are known.
+    The counts are `replications` or else the design's column for them. `names` are the inputs, if
+    they are known.
     """
-    table = as_frame(design, names)
-    if (column := counts_column(table)) and column not in (names or ()):
+    table = with_inputs_named(as_frame(design, names), names or ())
+    if column := counts_column(table, names or (), synonyms=replications is None):
         if replications is not None:
             raise DataError(
                 f"The design has a column {column!r}, and replications is given too. "
@@ -61,8 +67,29 @@ def as_plan(settings: pd.DataFrame, counts: Array | int) -> pd.DataFrame:
     return plan
 
 
-def counts_column(table: pd.DataFrame) -> str | None:
-    """The name of a plan's column of replications, if it has one."""
+def with_inputs_named(table: pd.DataFrame, inputs: Collection[str]) -> pd.DataFrame:
+    """The plan, in which each column that matches an input is called by that."""
+    return table.rename(columns=new_names([n for n in table if n != "replications"], inputs))
+
+
+def counts_column(
+    table: pd.DataFrame, inputs: Collection[str], *, synonyms: bool = True
+) -> str | None:
+    """The name of a plan's column of replications, if it has one that is none of the `inputs`."""
+    if own := own_counts_column(table):
+        return None if own in inputs else own
+    form = _COUNTS if synonyms else "replications"
+    found = [name for name in table if name not in inputs and re.fullmatch(form, words(stem(name)))]
+    if len(found) > 1:
+        raise DataError(
+            f"Any of the columns {listed(found)} could count the runs at each setting. Call the "
+            "one that does 'replications'."
+        )
+    return found[0] if found else None
+
+
+def own_counts_column(table: pd.DataFrame) -> str | None:
+    """The same, as `as_plan` names it: with underscores added where an input has that name."""
     return unused_name("replications", table)[:-1] if "replications" in table else None
 
 

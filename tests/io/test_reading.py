@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import gpsim
 from gpsim.io import sources
-from gpsim.io.reading import read_table
+from gpsim.io.opening import Opener
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -283,6 +283,10 @@ def test_bad_arguments(read, tmp_path):
         read(CLEAN, inputs=["WAIT"], output="wait")
 
 
+def read_table(path, names=(), **options):
+    return Opener(names, holds="values", **options).open(path).renamed(names).frame()
+
+
 def test_a_table_of_points(write):
     expected = FRAME.set_axis(FRAME.index + 2)
     pd.testing.assert_frame_equal(read_table(write(FORMS["semicolons"])), expected)
@@ -293,7 +297,7 @@ def test_a_table_of_points(write):
 
 
 def test_one_column_of_points_serves_one_input(write):
-    assert list(read_table(write("n,X\n1,2\n"), names={k: k for k in "nNx"})) == ["n", "x"]
+    assert list(read_table(write("n,X\n1,2\n"), names=list("nNx"))) == ["n", "x"]
 
 
 @given(

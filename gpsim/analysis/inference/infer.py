@@ -13,16 +13,18 @@ from gpsim.analysis.inference.likelihood import Likelihood
 from gpsim.analysis.inference.observations import Observations
 from gpsim.analysis.inference.prior import Prior
 from gpsim.analysis.inference.sampling import CHAINS, Chain, sample
+from gpsim.analysis.limits import check_size
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.seeds import Seed, seeded
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design.scope import as_fits
-from gpsim.errors import DesignWarning, check_choice, check_count, check_flag, warn, withheld
+from gpsim.errors import DesignWarning, check_choice, check_flag, warn, withheld
 from gpsim.models.fit import Fit
 from gpsim.models.inferred import DIMS, METHOD, inputs_dataset, labelled
 from gpsim.runs.outputs import for_each
 
 _DEAR_DRAWS = 40
+_MOST_DRAWS = 100_000
 
 
 def infer_inputs(
@@ -65,7 +67,7 @@ def infer_inputs(
     at
         The inputs that are known: by input, one value or one a row.
     draws
-        For each of the sampler's two independent runs, which are the chains.
+        For each of the sampler's two independent runs, which are the chains; up to 100,000.
     keep_relations
         Whether to keep each linear relation that all the sites keep, such as shares that sum to 1.
     rng
@@ -105,7 +107,7 @@ def infer_inputs(
     fits = as_fits(fits)
     check_choice("of", of, ("run", "mean"))
     check_flag("keep_relations", keep_relations)
-    check_count("draws", draws, 50)
+    check_size("draws", draws, 50, _MOST_DRAWS)
     generator, seed = seeded(rng)
     observations = Observations.stated(fits, observed, sd, at)
     spaces = {name: fits[name].metamodel.space for name in observations.outputs}

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from gpsim.analysis.summaries import without_summaries
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, Message, Option, listed, unknown_name
+from gpsim.matching import new_names, rekeyed
 from gpsim.models.fits import Fits
 from gpsim.models.run_distribution.outcomes import Outcomes
 from gpsim.models.support import Support
-from gpsim.runs.columns import numbers
+from gpsim.runs.columns import numbers, rows
 from gpsim.runs.frames import as_frame
 from gpsim.runs.outputs import check_output
 
@@ -41,7 +43,9 @@ class Observations:
     @classmethod
     def stated(cls, fits: Fits, observed: Any, sd: Any, at: Any) -> "Observations":
         inputs = next(iter(fits.values())).runs.inputs
-        observed, known = _by_output(fits, observed), _columns("at", {} if at is None else at)
+        names = [*fits, *inputs]
+        observed = _by_output(fits, observed, names)
+        known = _columns("at", {} if at is None else at, names)
         if isinstance(at, pd.DataFrame):  # It may be the table of the observations itself.
             known = {name: each for name, each in known.items() if name not in observed}
         for name in known:
@@ -56,9 +60,11 @@ class Observations:
         if not observed:
             raise DataError(f"observed has no output. Give a value for any of {listed(fits)}.")
         table = _aligned(observed, known | {f"sd of {n}": v for n, v in _sds(sd, observed).items()})
+        spaces = [fit.metamodel.space for fit in fits.values()]
+        table = without_summaries(table, [v for s in spaces for e in s.inputs for v in e.levels])
         values = pd.DataFrame({name: numbers(name, table[name]) for name in observed})
         errors = pd.DataFrame({n: numbers(f"sd of {n}", table[f"sd of {n}"]) for n in observed})
-        _check_finite(values, errors)
+        _check_finite(values, errors, table.index)
         return cls(values, errors, table[list(known)])
 
     @property
@@ -93,33 +99,38 @@ class Observations:
             raise DataError(Message(cause, "If it is a mean, pass ", Option("of", "mean"), "."))
 
 
-def _by_output(fits: Fits, observed: Any) -> dict[str, Any]:
-    if isinstance(observed, pd.Series) and observed.index.isin(list(fits)).any():
-        return _columns("observed", observed)  # One row of a table.
-    if isinstance(observed, Mapping | pd.DataFrame):
-        return _columns("observed", observed)
-    name = getattr(observed, "name", None)
-    if len(fits) > 1 and name not in list(fits):
+def _by_output(fits: Fits, observed: Any, names: list[str]) -> dict[str, Any]:
+    if _is_by_name(observed, fits):
+        return _columns("observed", observed, names)
+    if len(fits) == 1:
+        return {next(iter(fits)): observed}
+    if not (found := new_names([getattr(observed, "name", None)], fits)):
         raise DataError(
             f"observed must say which outputs it is of, as in {{{next(iter(fits))!r}: 1.5}}; "
             f"got {observed!r}."
         )
-    return {str(name) if len(fits) > 1 else next(iter(fits)): observed}
+    return dict.fromkeys(found.values(), observed)
 
 
-def _columns(argument: str, given: Any) -> dict[str, Any]:
+def _is_by_name(given: Any, outputs: Collection[str]) -> bool:
+    """A Series is, if it is one row of a table."""
+    if isinstance(given, pd.Series):
+        return given.index.isin(list(outputs)).any()
+    return isinstance(given, Mapping | pd.DataFrame)
+
+
+def _columns(argument: str, given: Any, known: Collection[str]) -> dict[str, Any]:
     if isinstance(given, pd.DataFrame):
         given = as_frame(given)
     if not isinstance(given, Mapping | pd.DataFrame | pd.Series):
         raise DataError(f"{argument} must map names to values, or be a DataFrame; got {given!r}.")
-    return {str(name): values for name, values in given.items()}
+    return rekeyed({str(name): values for name, values in given.items()}, known)
 
 
 def _sds(sd: Any, outputs: Collection[str]) -> dict[str, Any]:
-    named = isinstance(sd, pd.Series) and sd.index.isin(list(outputs)).any()
-    if not (named or isinstance(sd, Mapping | pd.DataFrame)):
+    if not _is_by_name(sd, outputs):
         return dict.fromkeys(outputs, 0 if sd is None else sd)
-    given = _columns("sd", sd)
+    given = _columns("sd", sd, outputs)
     for name in given:
         if name not in outputs:
             raise unknown_name("observed output", name, outputs)
@@ -127,15 +138,15 @@ def _sds(sd: Any, outputs: Collection[str]) -> dict[str, Any]:
 
 
 def _aligned(observed: dict[str, Any], others: dict[str, Any]) -> pd.DataFrame:
-    """All as one table, with the others' single values repeated."""
-    columns, rows = observed | others, max(map(np.size, observed.values()))
+    """All as one table, with the others' single values repeated and any labels of the rows."""
+    columns, count = observed | others, max(map(np.size, observed.values()))
     for name, each in columns.items():
-        if not rows or np.squeeze(each).ndim > 1:
+        if not count or np.squeeze(each).ndim > 1:
             raise DataError(f"{name!r} must be a value or a list; got shape {np.shape(each)}.")
-        if np.size(each) != rows and (name in observed or np.size(each) != 1):
+        if np.size(each) != count and (name in observed or np.size(each) != 1):
             remedy = "NaN for a gap" if name in observed else "one value for all, by its name"
             raise DataError(
-                f"The observations have {rows} row{'s' * (rows > 1)}, and {name!r} has "
+                f"The observations have {count} row{'s' * (count > 1)}, and {name!r} has "
                 f"{np.size(each)}. Give a value for each row, or {remedy}."
             )
     indexes = {name: each.index for name, each in columns.items() if isinstance(each, pd.Series)}
@@ -150,15 +161,16 @@ def _aligned(observed: dict[str, Any], others: dict[str, Any]) -> pd.DataFrame:
             f"A table can have {MOST_ROWS:,} rows of observations; got {len(table):,}. Average "
             'those that are alike, and pass their standard errors as sd, with of="mean".'
         )
-    return table
+    return table.set_axis(next((own for own in indexes.values() if len(own) == count), table.index))
 
 
-def _check_finite(values: pd.DataFrame, sd: pd.DataFrame) -> None:
+def _check_finite(values: pd.DataFrame, sd: pd.DataFrame, index: pd.Index) -> None:
     for name in values:
         seen = values[name].notna()
         if not seen.any() or np.isinf(values[name]).any():
             raise DataError(f"The observed {name!r} must be finite; got {listed(values[name], 3)}.")
         wrong = sd[name][seen & ~sd[name].between(0, np.inf, inclusive="left")]
         if len(wrong):
-            cause = f" must be finite and not negative, but for {name!r} is {listed(wrong, 3)}."
-            raise DataError(Message(Option("sd"), cause))
+            cause = f" must be finite and not negative, but for {name!r} is {listed(wrong, 3)}"
+            where = f" in {rows(index[wrong.index])}" if sd[name].nunique(False) > 1 else ""
+            raise DataError(Message(Option("sd"), cause, where, "."))

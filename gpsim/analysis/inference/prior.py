@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpsim.analysis.distributions import Quantile, is_range, quantile_function, strata
+from gpsim.analysis.distributions import (
+    Quantile,
+    check_unpaired,
+    is_range,
+    quantile_function,
+    strata,
+)
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.axis import Axis
 from gpsim.design.region import Region
 from gpsim.design.related import RelatedRegion
 from gpsim.errors import DataError, Message, Option, listed, unknown_name, warn
+from gpsim.matching import rekeyed
 from gpsim.runs.ranges import Log
 from gpsim.runs.space import Space
 
@@ -52,7 +59,7 @@ class Prior:
         space, priors = spaces[0], {} if priors is None else priors
         names = [each.name for each in space.inputs]
         unknown = [i for i, name in enumerate(names) if space.varied[i] and name not in known]
-        _check_names(priors, names, [names[i] for i in unknown])
+        priors = _checked(priors, names, [names[i] for i in unknown])
         settings = np.tile(space.low, (len(known), 1))
         for each in [each for other in spaces[::-1] for each in other.inputs if each.name in known]:
             settings[:, names.index(each.name)] = each.encode(known[each.name])
@@ -100,11 +107,13 @@ class Prior:
         return self.quantiles.get(index, self.region.axes[index].fill)(np.array([0.0, 1.0]))
 
 
-def _check_names(priors: Mapping[str, Any], names: list[str], unknown: list[str]) -> None:
+def _checked(priors: Mapping[str, Any], names: list[str], unknown: list[str]) -> dict[str, Any]:
+    """The priors, under the inputs' own names."""
     if not isinstance(priors, Mapping):
         raise DataError(f"priors must map names of inputs to distributions; got {priors!r}.")
     if not unknown:
         raise DataError(f"Every input is known ({listed(names)}), so there is nothing to infer.")
+    priors = rekeyed(priors, names)
     for name in priors:
         if name not in names:
             raise unknown_name("input", name, names)
@@ -112,6 +121,8 @@ def _check_names(priors: Mapping[str, Any], names: list[str], unknown: list[str]
             raise DataError(
                 f"Input {name!r} has a prior, but its value is given or was the same in every run."
             )
+    check_unpaired(priors, "Priors cannot be paired.")
+    return priors
 
 
 def _shared_ranges(spaces: Sequence[Space], names: list[str]) -> dict[str, tuple[float, float]]:
