@@ -15,11 +15,15 @@ from gpsim.errors import warn
 from gpsim.runs.columns import rows
 from gpsim.runs.structure.totals import STATISTIC, TOTAL
 
-_SPREAD = r"(s[de]|std|st[d. ]*(dev|err)|var(iance)?|standard .*)\W*"
+_SD = r"(sd|std|st[d. ]*dev|standard dev.*)\W*"
+_SE = r"(se|st[d. ]*err|standard err.*)\W*"
+_VARIANCE = r"var(iance)?\W*"
 _MOST_ROWS = 200  # A word that heads more rows than this is an ordinary label.
 _STATISTICS: dict[str, Callable[[pd.Series], list[float]]] = {
     TOTAL: lambda x: [x.mean(), x.sum()],
-    _SPREAD: lambda x: [x.std(), x.std(ddof=0), x.var(), x.var(ddof=0), x.sem()],
+    _SD: lambda x: [x.std(), x.std(ddof=0)],
+    _SE: lambda x: [x.sem()],
+    _VARIANCE: lambda x: [x.var(), x.var(ddof=0)],
     r"median\W*": lambda x: [x.median()],
 }
 
@@ -57,7 +61,9 @@ def _summing_up(table: pd.DataFrame, text: Array, marked: Array) -> Iterator[int
     """The positions of the marked rows that sum up all the others, or those just above them."""
     numbers, previous = table.apply(_numbers), 0
     for start, end in np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2):
-        for first in range(start, end):  # The last of the data may have such a label by chance.
+        totals = [i for i in range(start, end) if re.fullmatch(TOTAL, text[i])]
+        # The last of the data may have a label such as "N" by chance.
+        for first in range(start, totals[0] + 1 if totals else end):
             data = ~marked
             data[start:first] = True
             groups = numbers[data], numbers[previous:first]
@@ -65,22 +71,23 @@ def _summing_up(table: pd.DataFrame, text: Array, marked: Array) -> Iterator[int
                 yield from range(first, end)
                 break
         else:
-            named = (any(re.fullmatch(f, t) for t in text[start:end]) for f in (TOTAL, _SPREAD))
-            if end == len(table) and all(named) and len(set(text[start:end])) == marked.sum():
+            names = set(text[start:end])
+            spread = any(re.fullmatch(f"{_SD}|{_SE}|{_VARIANCE}", name) for name in names)
+            if totals and spread and end == len(table) and len(names) == marked.sum():
                 yield from range(start, end)
         previous = end
 
 
 def _holds(label: str, row: pd.Series, group: pd.DataFrame) -> bool:
-    """Whether the row has, to its own digits, that statistic of a column that varies."""
+    """Whether the row has, to its own digits, that statistic of any column."""
     statistics = next((f for form, f in _STATISTICS.items() if re.fullmatch(form, label)), None)
     for value, (_, column) in zip(row, group.items(), strict=True):
         if statistics and np.isfinite(value) and column.count() > 1:
             decimals = len(np.format_float_positional(value).partition(".")[2])
-            slack = min(0.5 * 10.0**-decimals, 0.25 * column.std()) + 1e-7 * abs(value)
-            # In a constant column every row has the mean, and only a sum is telling.
-            possible = statistics(column) if column.nunique() > 1 else [column.sum() or np.nan]
-            if (abs(np.array(possible) - value) <= slack).any():
+            # With one digit, an ordinary value could pass for a rounded statistic.
+            slack = min(0.5 * 10.0**-decimals, 0.05 * abs(value)) + 1e-7 * abs(value)
+            telling = column.nunique() > 1 or value not in (0, column.max())  # As a sum is.
+            if telling and (abs(np.array(statistics(column)) - value) <= slack).any():
                 return True
     return False
 

@@ -47,6 +47,8 @@ def under_header(
             f"The file has no row of column names; row {sample[0][0]} reads "
             f"{listed(sample[0][1], 5)}. Add a row to name the inputs and any outputs."
         )
+    if is_plan:  # A later row with the same words has labels.
+        position = [cells for _, cells in sample].index(sample[position][1])
     (line, header), body = sample[position], sample[position + 1 :]
     if position and behaviorspace.RUN not in map(folded, header):
         notes.append(f"The names are in row {line}; what is above them was skipped.")

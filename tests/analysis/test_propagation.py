@@ -7,6 +7,7 @@ from scipy import stats
 
 import gpsim
 from gpsim import DataError
+from gpsim.simulators import quartic
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +111,45 @@ def test_the_default_models_skewed_error_is_kept():
 def test_bad_input_is_refused_by_its_cause(fit, inputs, cause):
     with pytest.raises(DataError, match=cause):
         gpsim.propagate(fit, inputs)
+
+
+@pytest.mark.parametrize("kind", [list, tuple])
+def test_lists_that_look_like_paired_samples_are_refused(fit, kind):
+    a = np.random.default_rng(0).normal(0, 1, 50)
+    for b in (kind(a), a):
+        with pytest.raises(DataError, match="like paired samples.*DataFrame"):
+            gpsim.propagate(fit, KNOWN | {"a": kind(a), "b": b})
+    with pytest.raises(DataError, match="Priors cannot be paired"):
+        gpsim.infer_inputs(fit, 1, priors={"a": kind(a), "b": a})
+    weights = pd.Series(a).value_counts()
+    apart = gpsim.propagate(fit, KNOWN | {"a": kind(a), "b": weights}, rng=0)
+    assert apart.response.std() == pytest.approx(np.sqrt(2) * a.std(), rel=0.15)
+
+
+def test_lists_of_choices_stay_independent_and_pairs_stay_ranges(fit):
+    with pytest.warns(gpsim.FitWarning, match="taken as independent"):
+        choices = gpsim.propagate(fit, KNOWN | {"a": [-3, 0, 3], "b": [-3, 0, 3]}, rng=0)
+    assert choices.response.std() == pytest.approx(np.sqrt(12), rel=0.15)
+    ranges = gpsim.propagate(fit, KNOWN | {"a": [-3, 3], "b": [-3, 3]}, rng=0)
+    assert ranges.response.std() == pytest.approx(np.sqrt(6), rel=0.15)
+
+
+def test_the_arrays_of_at_stay_together_too(fit):
+    a = np.random.default_rng(0).normal(0, 1, 400)
+    assert gpsim.propagate(fit, KNOWN, at={"A": a, "b": a}, rng=0).response.std() < 0.4
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda fit: gpsim.propagate(fit, KNOWN, draws=10**9),
+        lambda fit: gpsim.infer_inputs(fit, 1, draws=10**9),
+        lambda fit: gpsim.sensitivity(fit, draws=10**9),
+        lambda fit: gpsim.coverage(quartic(), {"line": fit.model}, design=10**9),
+        lambda fit: gpsim.coverage(quartic(), {"line": fit.model}, design=5, points=10**9),
+        lambda fit: gpsim.coverage(quartic(), {"a": fit.model}, design=5, macro_replications=10**9),
+    ],
+)
+def test_a_size_that_would_exhaust_the_memory_is_refused(fit, ask):
+    with pytest.raises(DataError, match="is limited to .*; got 1,000,000,000"):
+        ask(fit)
