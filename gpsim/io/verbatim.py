@@ -1,7 +1,7 @@
 """What is particular to a plan, in which any text may be a label that a program must get."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import pandas as pd
 
@@ -52,6 +52,7 @@ def labels_among(cells: pd.DataFrame) -> set[str]:
     return {text for each in columns if not _are_numbers(each.tolist()) for text in each.unique()}
 
 
-def _are_numbers(cells: Collection[str]) -> bool:
-    """Whether half are. In a plan, 007 and 50% are labels."""
+def _are_numbers(cells: Sequence[str]) -> bool:
+    """Whether half of the first are. In a plan, 007 and 50% are labels."""
+    cells = cells[: delimited.SAMPLE]
     return 2 * sum(is_number(cell.strip().replace(",", ".")) for cell in cells) >= len(cells)

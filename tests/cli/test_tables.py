@@ -61,7 +61,9 @@ FORMS = {
     "mean and SD in a column of labels": f"{CLEAN},Mean,4.5\n,SD,3.36\n",
     "footer": f"{CLEAN}Total,,18\nEnd of report\n",
     "lines in one cell": pd.Series(CLEAN.splitlines()).to_csv(index=False, header=False),
-    "xlsx": workbook([["Study"], [], ["Arrival_Rate", "Rule", "Wait (min)"], *TABLE.values.tolist()]),
+    "xlsx": workbook(
+        [["Study"], [], ["Arrival_Rate", "Rule", "Wait (min)"], *TABLE.values.tolist()]
+    ),
 }
 
 
@@ -143,7 +145,8 @@ def test_frames_follow_the_same_rules(index, fits):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 @pytest.mark.parametrize(
-    "target", ["xlsx", "csv:Text - txt - csv (StarCalc):59,34,76", "csv:Text - txt - csv (StarCalc)"]
+    "target",
+    ["xlsx", "csv:Text - txt - csv (StarCalc):59,34,76", "csv:Text - txt - csv (StarCalc)"],
 )
 def test_what_libreoffice_saves(target, fits, tmp_path):
     """From a workbook with a title, a row of units and formulas for the mean and the SD."""
@@ -166,7 +169,19 @@ def plan(text, *known):
 @pytest.mark.parametrize("title", ["", "My plan\n"])
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_plans_labels_are_never_taken_for_anything_else(command, title, counted):
-    labels = ["(a)", "--", "the rule", "#1", " padded ", "a b", "c;d", "50%", "NA", "a\r\nb", "mean"]
+    labels = [
+        "(a)",
+        "--",
+        "the rule",
+        "#1",
+        " padded ",
+        "a b",
+        "c;d",
+        "50%",
+        "NA",
+        "a\r\nb",
+        "mean",
+    ]
     labels += ["SD", "total"]
     rows = [["the rule", "replications"], *([label, 2] for label in labels)]
     text = title + csv_of(row[: 1 + counted] for row in rows)

@@ -74,5 +74,7 @@ def test_a_cache_that_is_stale_damaged_or_cannot_be_written_hides_nothing(comman
 
 
 def test_a_fit_that_needs_care_gets_one_line(command):
-    gpsim.Kriging().fit(gpsim.Runs.from_arrays([0, 1, 2], [[1, 2], [3, 4], [4, 6]])).save("model.nc")
+    gpsim.Kriging().fit(gpsim.Runs.from_arrays([0, 1, 2], [[1, 2], [3, 4], [4, 6]])).save(
+        "model.nc"
+    )
     assert "Warning: Use this fit with care." in command("predict model.nc --at x=1").err

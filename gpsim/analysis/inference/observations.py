@@ -167,8 +167,9 @@ def _aligned(observed: dict[str, Any], others: dict[str, Any]) -> pd.DataFrame:
 def _check_finite(values: pd.DataFrame, sd: pd.DataFrame, index: pd.Index) -> None:
     for name in values:
         seen = values[name].notna()
-        if not seen.any() or np.isinf(values[name]).any():
-            raise DataError(f"The observed {name!r} must be finite; got {listed(values[name], 3)}.")
+        if (unusable := np.isinf(values[name]) | (not seen.any())).any():
+            got = f"{listed(values[name][unusable], 3)} in {rows(index[unusable])}"
+            raise DataError(f"The observed {name!r} must be finite; got {got}.")
         wrong = sd[name][seen & ~sd[name].between(0, np.inf, inclusive="left")]
         if len(wrong):
             cause = f" must be finite and not negative, but for {name!r} is {listed(wrong, 3)}"
