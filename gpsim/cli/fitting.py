@@ -1,7 +1,7 @@
 """`gpsim fit`: from a file of runs to a folder of results for each output."""
 
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import repeat
@@ -181,10 +181,10 @@ class Job:
                     self.saved[output].save(model)
             write_whole(predictions, as_csv(with_estimates(response.x, response.intervals)))
             check = checked(fit)
-            remember(model, {output: check.verdict})
             answer = () if index else self.answer(self.saved)
             write_whole(report, render(response, check, self.seed, index, answer))
         self.verdicts[output] = fit, check.verdict
+        self._remember(model, [output])
         if unseen := fit.metamodel.space.blind_spots.over():
             issue(unseen)
         _tell(f"{output}: {check.verdict.headline}.", model, predictions, report)
@@ -206,8 +206,13 @@ class Job:
         with interruption.postponed():
             with_runs(self.saved, runs).save(out / MODEL)
             write_whole(out / REPORT, page)
-        remember(out / MODEL, {name: judged for name, (_, judged) in self.verdicts.items()})
+        self._remember(out / MODEL, self.verdicts)
         _tell("All outputs:", out / MODEL, out / REPORT)
+
+    def _remember(self, model: Path, outputs: Iterable[str]) -> None:
+        """Cache the verdicts, but for one that counts a refused shape, which the model lacks."""
+        own = [n for n in outputs if self.verdicts[n][0].warnings == self.saved[n].warnings]
+        remember(model, {name: self.verdicts[name][1] for name in own})
 
 
 def _tell(headline: str, *paths: Path) -> None:
