@@ -210,7 +210,7 @@ class Job:
         _tell("All outputs:", out / MODEL, out / REPORT)
 
     def _remember(self, model: Path, outputs: Iterable[str]) -> None:
-        """Cache the verdicts, but for one that counts a refused shape, which the model lacks."""
+        """Save the verdicts, but for one that counts a refused shape, which the model lacks."""
         own = [n for n in outputs if self.verdicts[n][0].warnings == self.saved[n].warnings]
         remember(model, {name: self.verdicts[name][1] for name in own})
 

@@ -14,7 +14,7 @@ from gpsim.cli.formula import rule
 from gpsim.core.numerics.arrays import Array
 from gpsim.design.region import Region
 from gpsim.errors import DataError, Message, listed
-from gpsim.execution.cells import csv_of, is_number, label_in, value_in
+from gpsim.execution.cells import csv_of, is_number, known_label, label_in, value_in
 from gpsim.execution.experiment import MOST_RUNS
 from gpsim.execution.placeholders import SEED
 from gpsim.io import sources
@@ -131,10 +131,11 @@ def _column(name: str, cells: pd.Series, known: Collection[str]) -> pd.Series:
 
 
 def _labels(cells: pd.Series, known: Collection[str]) -> pd.Series:
-    """Here a cell becomes a label."""
+    """The cells' labels. A spreadsheet may have respelt a `known` one that had no apostrophe."""
     # `gpsim suggest` does not double an apostrophe that is a label's own.
     kept = cells.isin(known) & ~(labels := cells.map(label_in)).isin(known)
-    return cells.where(kept, labels).astype("category")
+    respelt = {label: known_label(label, known) for label in labels[labels == cells].unique()}
+    return cells.where(kept, labels.replace(respelt)).astype("category")
 
 
 def _unplain(name: str, cells: pd.Series) -> DataError:

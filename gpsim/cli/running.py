@@ -42,7 +42,7 @@ def run(
 ) -> None:
     program = program_of(arguments, launch, seed)
     with _in_plan(path):
-        cells = plan_cells(path)
+        cells = plan_cells(path, sorted(placeholders_of(program)))
         inputs = inputs_in(cells)
     known = {name: set(map(label_in, cells[name])) for name in inputs}
     with closing(RunsFile(out, checked_command(program, inputs), inputs, retry, known)) as file:

@@ -14,6 +14,7 @@ from gpsim.cli.bounds import bound_of, value_of
 from gpsim.cli.flags import Format, Settings
 from gpsim.cli.spreadsheet import unguarded
 from gpsim.errors import DataError, listed, unknown_name
+from gpsim.execution.cells import known_label
 from gpsim.io.opening import Opener
 from gpsim.io.table import Table
 from gpsim.models.fit import Fit
@@ -112,6 +113,8 @@ def values_in(fit: Fit, table: Table, texts: Collection[str] = ()) -> pd.DataFra
 
 
 def _labels(cells: pd.Series, levels: Collection[Any]) -> pd.Series:
-    """Here a cell becomes a label. Levels that are numbers match by value, so that 1.0 finds 1."""
+    """The cells' labels. Levels that are numbers match by value, so that 1.0 finds 1."""
     texts = {level: str(level) for level in levels} | unguarded(levels)
-    return cells.astype(object).replace(texts)
+    words = [level for level in levels if isinstance(level, str)]
+    typed = [cell for cell in cells.unique() if isinstance(cell, str) and cell not in texts]
+    return cells.astype(object).replace(texts | {cell: known_label(cell, words) for cell in typed})

@@ -45,11 +45,15 @@ def known_label(label: str, known: Collection[str]) -> str:
 def labels_in(cells: Iterable[str], known: Collection[str] = ()) -> dict[str, str]:
     """Each cell's label. One that has no apostrophe to guard it may have been respelt."""
     labels = {cell: label_in(cell) for cell in cells}
-    sure = {*known, *(label for cell, label in labels.items() if cell != label)}
-    return {
-        cell: label if label in sure else known_label(label, sure | set(labels.values()) - {label})
-        for cell, label in labels.items()
-    }
+    guarded = {label for cell, label in labels.items() if cell != label}
+
+    def original(label: str) -> str:
+        found = known_label(label, guarded)
+        if found in guarded or found in known:
+            return found
+        return known_label(label, {*known, *labels.values()} - {label})
+
+    return {cell: original(label) for cell, label in labels.items()}
 
 
 def _may_become(label: str, cell: str) -> bool:

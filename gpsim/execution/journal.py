@@ -52,7 +52,7 @@ class Journal(Record):
         self.edited, self._simulator = False, simulator
         self._signature: str | None = None
         self._blank: dict[str, Any] | None = None  # The first line, while no other follows.
-        with self._opening():
+        with self.opening():
             self._open({"simulator": name_of(simulator), "inputs": sorted(inputs)}, adopt)
 
     def recall(self, plan: Sequence[Entry], codes: Collection[float]) -> list[Entry | None]:
@@ -93,7 +93,7 @@ class Journal(Record):
     def _open(self, ours: dict[str, Any], adopt: bool) -> None:
         self._check_opening()
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self._lock.acquire()
+        self.lock.acquire()
         text = self.path.read_bytes() if self.path.exists() else b""
         fingerprint = Fingerprint.of(self._simulator)
         if b"\n" in text:  # Or else the first line was cut short, before any run.

@@ -13,7 +13,7 @@ from gpsim.execution.entry import Entry
 
 
 class Record(ABC):
-    """A file of runs, which is locked from `_opening` until `close`."""
+    """A file of runs, which is locked from `opening` until `close`."""
 
     noun = "journal"
     remedy = "Mend that, and the same call with the same journal makes the missing runs."
@@ -22,7 +22,7 @@ class Record(ABC):
         # In full, because a simulator may change the working directory, or a link share the file.
         self.path = Path(path).expanduser().resolve()
         self._entries: dict[tuple[str, int], Entry] = {}  # In the order of their last lines.
-        self._lock = FileLock(self.path.parent / f".{self.path.name}.lock", timeout=0)
+        self.lock = FileLock(self.path.parent / f".{self.path.name}.lock", timeout=0)
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -58,18 +58,18 @@ class Record(ABC):
         """See that these runs are made again on a restart, since an outage made them fail."""
 
     def close(self) -> None:
-        self._lock.release()
+        self.lock.release()
 
     def refusal(self, reason: str) -> DataError:
         return DataError(f"{self.path} {reason}. It was left untouched. Name another file.")
 
     @contextmanager
-    def _opening(self) -> Iterator[None]:
+    def opening(self) -> Iterator[None]:
         """A block that acquires the lock, and keeps it only if all goes well."""
         try:
             yield
         except BaseException as error:
-            self._lock.release()
+            self.lock.release()
             if isinstance(error, Timeout):
                 raise DataError(
                     f"The {self.noun} {self.path} is in use by another job. Wait for that to end, "

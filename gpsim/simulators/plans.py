@@ -78,8 +78,8 @@ def counts_column(
     """The name of a plan's column of replications, if it has one that is none of the `inputs`."""
     if own := own_counts_column(table):
         return None if own in inputs else own
-    form = _COUNTS if synonyms else "replications"
-    found = [name for name in table if name not in inputs and re.fullmatch(form, words(stem(name)))]
+    others = [name for name in table if synonyms and name not in inputs]
+    found = [name for name in others if re.fullmatch(_COUNTS, words(stem(name)))]
     if len(found) > 1:
         raise DataError(
             f"Any of the columns {listed(found)} could count the runs at each setting. Call the "

@@ -11,7 +11,7 @@ from gpsim.cli.folder import folder_names
 
 FIT = "fit runs.csv -x load -y wait"
 QUICK = f"{FIT} --model stochastic"
-FILES = {"model.nc", ".model.nc.verdict", "predictions.csv", "report.html"}
+FILES = {"model.nc", "predictions.csv", "report.html"}
 
 
 def written(folder):
@@ -65,7 +65,7 @@ def test_one_bad_output_does_not_lose_the_others(command):
     frame = pd.read_csv("runs.csv")
     frame.assign(**{"../up": -frame["wait"], "bad": "text"}).to_csv("runs.csv", index=False)
     assert command("fit runs.csv -x load -y bad -y ../up -y wait --model polynomial").refused("bad")
-    assert written("results") == {"up", "wait", "model.nc", ".model.nc.verdict", "report.html"}
+    assert written("results") == {"up", "wait", "model.nc", "report.html"}
     assert gpsim.load("results/up/model.nc").runs.output == "../up"
 
 

@@ -20,7 +20,7 @@ def test_earlier_results_are_replaced_or_named(command):
     Path("results/notes.txt").touch()
     assert command(f"{FIT} -y bad").err.count("Removed") == 1
     left = {path.name for path in Path("results").iterdir()}
-    assert left == {"notes.txt", "wait", "model.nc", ".model.nc.verdict", "report.html"}
+    assert left == {"notes.txt", "wait", "model.nc", "report.html"}
     assert f"{Path('results/wait')} holds the results of an earlier fit" in command(FIT).err
     assert command(FIT).status == 0
     Path("results/predictions.csv").write_text("mine")

@@ -316,7 +316,7 @@ def test_a_file_that_a_spreadsheet_saved_still_fits(command):
         (None, f"--timeout 0 {PROGRAM}", "--timeout takes"),
         ("", PROGRAM, "a row of names"),
         ("1,2\n3,4\n", PROGRAM, "name the inputs"),
-        ("n,replications\n1,2\n3\n", PROGRAM, "Row 3 has 1 cells"),
+        ("n,replications\n1,2\n3\n", PROGRAM, "empty in row 3"),
         ("n,replications\n,2\n", PROGRAM, "empty in row 2"),
         ("n,replications\n1,1.5\n", PROGRAM, "whole numbers"),
         ("n,replications\n1,two\n", PROGRAM, "whole numbers"),

@@ -208,8 +208,8 @@ def test_what_may_be_an_input_is_not_taken_for_the_count(command):
     assert plan("n,rep,Seed\n2,3,4\n", "seed") == ({"n": [2], "rep": [3], "Seed": [4]}, [1])
     assert plan("runs,replications\n2,3\n") == ({"runs": [2]}, [3])
     assert gpsim.simulate(lambda x, rng: 1, {"runs": [2]}, replications=3).inputs == ("runs",)
-    with pytest.raises(gpsim.DataError, match="replications is given too"):
-        gpsim.simulate(lambda x, rng: 1, {"x": [1], "Replications": [2]}, replications=3)
+    given = gpsim.simulate(lambda x, rng: 1, {"Replications": [2]}, replications=3)
+    assert given.inputs == ("Replications",)
     with pytest.raises(gpsim.DataError, match="'reps', 'runs' could count"):
         plan("x,reps,runs\n1,2,3\n")
 

@@ -1,7 +1,5 @@
 """The commands that question a model repeat a verdict against it."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,8 +44,8 @@ def test_each_command_repeats_it_for_the_outputs_that_it_uses(command, fits, lin
 
 
 def test_it_names_the_output_and_leaves_the_predictions_alone(command, fits):
-    first, cached = (command(f"predict model.nc {AT}") for _ in range(2))
-    assert first == cached and first.err.startswith(f"Warning: For 'wavy': {DISTRUST}")
+    first = command(f"predict model.nc {AT}")
+    assert first.err.startswith(f"Warning: For 'wavy': {DISTRUST}")
     expected = [fit.predict([2]).upper.item() for fit in fits.values()]
     assert first.table["upper"].tolist() == pytest.approx(expected, rel=1e-13)
 
@@ -59,18 +57,11 @@ def test_the_verdict_of_gpsim_fit_is_not_worked_out_again(command, fits, monkeyp
         assert DISTRUST in command(f"predict {model} {AT}").err
 
 
-def test_a_cache_that_is_stale_damaged_or_cannot_be_written_hides_nothing(command, fits):
-    cache, line = Path(".model.nc.verdict"), f"predict model.nc {AT}"
-    runs = gpsim.Runs.from_frame(fits.runs.sites.eval("wavy = x"), inputs=["x"], output="wavy")
-    gpsim.Polynomial(1).fit(runs).save("model.nc")
-    assert DISTRUST not in command(line).err
-    fits["wavy"].save("model.nc")
-    assert DISTRUST in command(line).err
-    cache.write_text("[1")
-    assert DISTRUST in command(line).err
-    cache.unlink()
-    cache.mkdir()
-    assert DISTRUST in command(line).err
+def test_a_model_that_is_saved_over_another_has_its_own_verdict(command, fits):
+    command("fit runs.csv -x x -y straight --model polynomial")
+    assert DISTRUST not in command(f"predict results {AT}").err
+    fits["wavy"].save("results/model.nc")
+    assert DISTRUST in command(f"predict results {AT}").err
 
 
 def test_a_fit_that_needs_care_gets_one_line(command):

@@ -55,12 +55,12 @@ class RunsFile(Record):
         self._asked: set[tuple[str, int]] = set()
         self._excused: set[tuple[str, int]] = set()
         self._obstacle: str | None = None  # Why the file is behind its unsaved copy, if it is.
-        with self._opening():
+        with self.opening():
             self._own(
                 ledger_in(self._file, self._known)
             )  # So as to leave no lock beside another's.
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
+            self.lock.acquire()
             self._ledger = self._own(ledger_in(self._file, self._known))
             self._copies.bring_back(self._ledger, self._known)
             self._ledger = self._own(self._ledger)
@@ -153,7 +153,7 @@ class RunsFile(Record):
     def close(self) -> None:
         """The file is read once more, since a save can slip in between a look and a write."""
         try:
-            if self._lock.is_locked:
+            if self.lock.is_locked:
                 self._save(is_last=True)
                 if self._obstacle is None:
                     self._copies.hide()
