@@ -77,7 +77,8 @@ def simulate(
     Returns
     -------
     Runs
-        Those that succeeded, with any of `extend`.
+        Those that succeeded, after any of `extend`. Their `to_frame` has them in the order in which
+        they are started, whatever the executor: every site's first run, then every second.
 
     Raises
     ------
@@ -216,7 +217,7 @@ def _common_seeds(
     """For each run, the first of the shared streams that its site has not yet used."""
     used = defaultdict(set)
     if earlier and earlier.streams is not None:
-        sites = earlier.to_frame()[list(table)].to_dict("records")
+        sites = earlier.sites[list(table)].iloc[earlier.site_of_run].to_dict("records")
         for inputs, label in zip(sites, earlier.streams, strict=True):
             used[site_key(inputs)].add(str(label))
         batch = 0  # The labels tell which streams are free, so new sites can pair with old ones.

@@ -70,6 +70,10 @@ def runs_of(
 
     Unless they are a summary, they come with a table that identifies each, for `side_by_side`.
     """
+    # A wide table's runs have been taken column by column, and are read row by row.
+    found = found.keeping(
+        np.argsort(table.cells.index.get_indexer(found.frame.index), kind="stable")
+    )
     table = table.keeping(table.cells.index.isin(found.frame.index))
     for name in layout.results:
         if are_text(table.text(name)).any():

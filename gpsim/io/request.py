@@ -51,7 +51,11 @@ class Request:
             raise DataError(Message(unclear, "with ", Option("inputs"), "."))
         if len(outputs) > 1 and (spread := self.summary.keys() & SPREADS):
             warn(f"{self.summary[min(spread)]!r} was taken as the spread of every output.")
-        tables = {runs.output: rows for runs, rows in each.values() if rows is not None}
+        tables = {
+            runs.output: rows.set_axis(table.cells.index.get_indexer(rows.index))
+            for runs, rows in each.values()
+            if rows is not None
+        }
         runs = combined(parts, tables if len(tables) == len(parts) else None)
         total = runs.count.sum()
         notes = [

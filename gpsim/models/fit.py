@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from os import PathLike
 from typing import Any, Literal
@@ -20,6 +21,7 @@ from gpsim.models.metamodel import Metamodel
 from gpsim.models.results import band_attrs, coordinates, interval_dataset
 from gpsim.runs import Runs
 from gpsim.runs.frames import Points
+from gpsim.runs.runs import as_given
 from gpsim.shapes.check import Where
 from gpsim.shapes.signs import Shape
 
@@ -60,10 +62,10 @@ class Fit:
         """The settings that were fitted."""
         return self.metamodel.model
 
-    @property
+    @cached_property
     def runs(self) -> Runs:
         """The runs that they were fitted to."""
-        return self.metamodel.runs
+        return as_given(self.metamodel.runs)
 
     def predict(
         self,

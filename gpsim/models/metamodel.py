@@ -42,6 +42,7 @@ class Metamodel(ABC):
     model : Model
         The settings.
     runs : Runs
+        With each site's `results` sorted, as `Model.estimate` got them.
     estimates : dataclass
         All that `Model.estimate` found. The rest is derived from it, so only this is saved.
     interpolates : bool
@@ -346,4 +347,4 @@ def _without(runs: Runs, sites: Array) -> Runs:
     for name in ("results", "streams"):
         if (values := getattr(runs, name)) is not None:
             kept[name] = values[~np.isin(runs.site_of_run, sites)]
-    return replace(runs, **kept)
+    return replace(runs, **kept, row_of_run=None)

@@ -13,6 +13,7 @@ from gpsim.models.fit import Fit
 from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
 from gpsim.runs.outputs import one_needed
+from gpsim.runs.runs import canonical
 from gpsim.runs.skew import skew
 from gpsim.runs.space import Space
 from gpsim.runs.survival import survival_warnings
@@ -90,7 +91,7 @@ class Model(ABC):
         >>> gpsim.Polynomial(1).fit(runs).predict([25]).estimate.values
         array([5.])
         """
-        check_runs(runs)
+        runs = fittable(runs)
         estimates = self.estimate(runs, Space.of(runs).points(runs.settings), seeded(rng)[0])
         return finished(self.metamodel(self, runs, estimates))
 
@@ -101,7 +102,7 @@ class Model(ABC):
         Parameters
         ----------
         runs
-            The runs, already checked.
+            The runs, already checked. Each site's are sorted by result or, if paired, by label.
         sites
             Their sites (n, columns) in the unit cube, a level of a categorical input as 0 or 1.
         rng
@@ -151,6 +152,12 @@ def finished(metamodel: Metamodel) -> Fit:
 def as_fit(metamodel: Metamodel, notes: tuple[str, ...], warnings: tuple[str, ...]) -> Fit:
     """The metamodel with labels, and with any further calls that its model's fits answer."""
     return metamodel.model._fit_class(metamodel, notes, warnings)
+
+
+def fittable(runs: Runs) -> Runs:
+    """A user's runs, checked, and sorted so that the order of their rows cannot change a fit."""
+    check_runs(runs)
+    return canonical(runs)
 
 
 def check_runs(runs: object, *, several: bool = False) -> None:

@@ -19,6 +19,7 @@ from gpsim.models import container
 from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
 from gpsim.runs.columns import Input
+from gpsim.runs.runs import as_given, canonical
 from gpsim.runs.space import Space
 
 ESTIMATE, _FUNCTION = "estimate_", "function_"
@@ -59,7 +60,7 @@ def restore(
     kind: Any, dataset: xr.Dataset, records: Mapping[str, Any], functions: Mapping[str, Any]
 ) -> tuple[Metamodel, Texts, Texts]:
     """What `save` was given, for a model of that class. `records` are the parsed JSON."""
-    runs = loaded_runs(records["runs"], dataset)
+    runs = canonical(loaded_runs(records["runs"], dataset))
     _check_functions(records["model"]["functions"], functions, dataset, runs)
     model = kind(**_with_tuples(records["model"]["settings"]), **functions)
     arrays = {str(name): variable.to_numpy() for name, variable in dataset.items()}
@@ -158,6 +159,7 @@ def _stored_model(model: Any) -> dict[str, Any]:
 
 
 def stored_runs(runs: Runs) -> tuple[dict[str, Any], Variables]:
+    runs = canonical(runs)
     record: dict[str, Any] = {
         "inputs": [asdict(each) for each in Space.of(runs).inputs],
         "output": runs.output,
@@ -170,6 +172,8 @@ def stored_runs(runs: Runs) -> tuple[dict[str, Any], Variables]:
     variables |= {name: (["site"], getattr(runs, name)) for name in ("mean", "variance", "count")}
     if runs.results is not None:
         variables["result"] = (["run"], runs.results)
+    if runs.row_of_run is not None:
+        variables["row"] = (["run"], runs.row_of_run)
     if runs.streams is not None:
         labels, position = np.unique(runs.streams, return_inverse=True)
         described = {"name": runs.replication, "labels": labels, "dtype": labels.dtype.str}
@@ -187,7 +191,11 @@ def loaded_runs(record: Mapping[str, Any], dataset: xr.Dataset) -> Runs:
         streams = labels[dataset["replication"].to_numpy()]
     sites, output, notes = dataset["sites"].to_numpy(), record["output"], tuple(record["notes"])
     texts = notes, tuple(record.get("failed", ())), _loaded_texts(record.get("warnings", ()))
-    return Runs(inputs, sites, output, mean, variance, count, values, streams, name, *texts)
+    row = None if values is None else np.arange(len(values))  # Earlier files keep no order.
+    row = dataset["row"].to_numpy() if "row" in dataset else row
+    return as_given(
+        Runs(inputs, sites, output, mean, variance, count, values, streams, name, *texts, row)
+    )
 
 
 def refuse_others(functions: Iterable[str], needed: Iterable[str]) -> None:

@@ -55,7 +55,8 @@ def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     """One row a run, from each output's own table; NaN where a run lacks an output.
 
     Rows are of one run if they agree in the columns that all the tables have and, among such
-    rows, come at the same place. None if the outputs have unequal numbers of such rows.
+    rows, come at the same place. None if the outputs have unequal numbers of such rows. Each table's
+    index has its rows' places in their source, and the runs come in that order.
     """
     parts = list(tables.values())
     shared = [name for name in parts[0] if name not in tables and all(name in p for p in parts)]
@@ -70,7 +71,9 @@ def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     results[run, source] = np.concatenate([part[name] for name, part in tables.items()])
     results[np.isinf(results)] = np.nan
     first = rows[~repeats(run)].reset_index(drop=True)
-    return first.join(pd.DataFrame(results, columns=list(tables)))
+    place = np.concatenate([part.index for part in parts])[~repeats(run)]
+    table = first.join(pd.DataFrame(results, columns=list(tables)))
+    return table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
 
 
 def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str, T]:

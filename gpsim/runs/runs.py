@@ -62,9 +62,9 @@ def keeping_warnings[**P](build: Callable[P, "Runs"]) -> Callable[P, "Runs"]:
 class Runs:
     """Simulation results, grouped into sites: the distinct settings of the inputs.
 
-    Build them with `from_arrays`, `from_frame`, `from_summary` or `gpsim.read_runs`. Sites are
-    sorted, so the order of the rows never matters. An input of integer type is remembered as
-    such, and one of text, true/false or pandas' category type is categorical.
+    Build them with `from_arrays`, `from_frame`, `from_summary` or `gpsim.read_runs`. The order of
+    the rows never changes a fit, and `to_frame` gives it back. An input of integer type is
+    remembered as such, and one of text, true/false or pandas' category type is categorical.
 
     Runs may have several `outputs`, and `runs["wait"]` is then the runs of one. Only those have
     an `output`, a `mean`, a `variance` and `results`.
@@ -78,7 +78,8 @@ class Runs:
     mean, variance, count : (sites,) arrays
         Of each site's runs. The variance is that of one run, and NaN where there is only one.
     results : (runs,) array or None
-        Every run's output, site by site. None for a summary.
+        Every run's output, site by site. A site's runs are in the order in which they were made or
+        given or, if paired, in that of their labels. None for a summary.
     streams : (runs,) array or None
         Each run's replication label, under common random numbers.
     replication : str or None
@@ -90,6 +91,8 @@ class Runs:
         the sites' range, or have a level that no site has.
     warnings : tuple of str
         The doubts that reading them raised. Each was also issued as a `FitWarning`.
+    row_of_run : (runs,) array or None
+        For each of `results`, its row in `to_frame()`. None for a summary.
 
     Examples
     --------
@@ -112,6 +115,7 @@ class Runs:
     notes: tuple[str, ...] = ()
     failed: Settings = ()
     warnings: tuple[str, ...] = ()
+    row_of_run: Array | None = None
 
     __iter__ = None  # Or Python would iterate by `__getitem__`.
 
@@ -236,7 +240,8 @@ class Runs:
         names = output_names(output, outputs)
         each = for_each(names, lambda name: runs_in_frame(frame, inputs, name, *options, names))
         parts = for_each(each, lambda name: cls._of_rows(each[name], log_inputs, True))
-        return combined(parts, {name: found.identified for name, found in each.items()})
+        tables = {name: found.identified.reset_index(drop=True) for name, found in each.items()}
+        return combined(parts, tables)
 
     @classmethod
     def _of_rows(cls, found: Rows, log_inputs: Sequence[str], drop_missing: bool) -> "Runs":
@@ -259,6 +264,7 @@ class Runs:
         summary = pool(site[order], values, np.zeros(len(values)), np.ones(len(values), int))
         streams, label = (None, None) if streams is None else (streams[order], str(replication))
         runs = Runs(described, sites, str(output), *summary, values, streams, label, tuple(notes))
+        runs = as_given(replace(runs, row_of_run=order))
         return with_failed(runs, dropped) if len(dropped) else runs
 
     @classmethod
@@ -345,8 +351,8 @@ class Runs:
         Returns
         -------
         DataFrame
-            One run a row: the inputs, the outputs and any replication label. An output that a run
-            lacks is NaN.
+            One run a row, in the order in which they were made or given: the inputs, the outputs
+            and any replication label. An output that a run lacks is NaN.
 
         Raises
         ------
@@ -355,9 +361,13 @@ class Runs:
 
         Examples
         --------
-        >>> gpsim.Runs.from_arrays([10, 20], [[1, 3], [4, 6]]).to_frame().to_dict("list")
-        {'x': [10, 10, 20, 20], 'y': [1.0, 3.0, 4.0, 6.0]}
+        >>> gpsim.Runs.from_arrays([20, 10], [[3, 1], [4, 6]]).to_frame().to_dict("list")
+        {'x': [20, 20, 10, 10], 'y': [3.0, 1.0, 4.0, 6.0]}
         """
+        return self._by_site().iloc[np.argsort(_rows(self))].reset_index(drop=True)
+
+    def _by_site(self) -> pd.DataFrame:
+        """The same table, in the order of `results`."""
         if self.results is None:
             raise DataError("These runs came from a summary, so the single runs are not known.")
         frame = self.sites.iloc[self.site_of_run].reset_index(drop=True)
@@ -368,7 +378,7 @@ class Runs:
 
     @keeping_warnings
     def extend(self, more: "Runs | pd.DataFrame") -> "Runs":
-        """These runs and more.
+        """These runs, and then more.
 
         If either is a summary, so is the result. Where only one of the two has replication labels,
         the runs of the other count as independent.
@@ -423,11 +433,13 @@ class Runs:
         else:
             warn_of_copies(self.results, (self.variance > 0).repeat(self.count), more.results)
             label = self.replication or more.replication
-            tables = [replace(part, replication=label).to_frame() for part in (self, more)]
-            frame = stacked(self._inputs, self.output, *tables)
+            # A run with no label gets one from its place here, which its row must not affect.
+            old, new = (canonical(replace(part, replication=label)) for part in (self, more))
+            frame = stacked(self._inputs, self.output, old._by_site(), new._by_site())
             if label is not None:
                 frame[label] = comparable_labels(frame[label])
-            both = self._like(frame, label, [self, more])
+            given = np.argsort(np.r_[_rows(old), len(self.results) + _rows(new)])
+            both = self._like(frame.iloc[given], label, [self, more])
         notes = tuple(dict.fromkeys(self.notes + more.notes + both.notes))
         warnings = tuple(dict.fromkeys(self.warnings + more.warnings))
         return replace(both, notes=notes, failed=self.failed + more.failed, warnings=warnings)
@@ -511,7 +523,7 @@ class JointRuns(Runs):
 
     def __init__(self, outline: Runs, parts: Mapping[str, Runs], table: Array | None) -> None:
         shared = ("_inputs", "settings", "count", "streams", "replication", "failed")
-        vars(self).update({name: getattr(outline, name) for name in shared})
+        vars(self).update({name: getattr(outline, name) for name in (*shared, "row_of_run")})
         for texts in ("notes", "warnings"):
             vars(self)[texts] = attributed({name: getattr(p, texts) for name, p in parts.items()})
         vars(self).update(_outline=outline, _by_output=dict(parts), _table=table)
@@ -528,13 +540,13 @@ class JointRuns(Runs):
     def by_replication(self) -> NoReturn:
         self._refuse()
 
-    def to_frame(self) -> pd.DataFrame:
+    def _by_site(self) -> pd.DataFrame:
         if self._table is None:
             raise DataError(
                 "It is not known which results are of one run, as with a summary, separate fits or "
                 f"unlabelled rows. Take one output, as in runs[{self.outputs[0]!r}]."
             )
-        frame = self._outline.to_frame()
+        frame = self._outline._by_site()
         results = self._table[frame.pop(self._outline.output).to_numpy(int)]
         columns = [*self.inputs, *self.outputs, *frame.columns[len(self.inputs) :]]
         return frame.join(pd.DataFrame(results, columns=list(self.outputs)))[columns]
@@ -566,21 +578,55 @@ def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | Non
         return JointRuns(outline, parts, None)
     label = first.replication if all(p.replication == first.replication for p in others) else None
     lost = table[list(parts)].isna().all(axis=1)
-    kept = table[~lost].sort_values(list(parts))
-    numbered = kept.assign(**{row: np.arange(len(kept))})  # An output may have the name `row`.
+    results = table.loc[~lost, list(parts)].to_numpy()
+    order = np.lexsort(results.T[::-1])  # So the order of the rows changes only `row_of_run`.
+    numbered = table[~lost].drop(columns=list(parts)).assign(**{row: np.argsort(order)})
     with withheld(FitWarning):  # The parts have given them.
         outline = Runs._of_rows(Rows(numbered, inputs, row, label), log, False)
-    return JointRuns(with_failed(outline, table[lost]), parts, kept[list(parts)].to_numpy())
+    return JointRuns(with_failed(outline, table[lost]), parts, results[order])
 
 
 def outlined(runs: Runs) -> tuple[Runs, Array | None]:
     """The outline and the table of a `JointRuns`, or what they would be for one output."""
     if isinstance(runs, JointRuns):
         return runs._outline, runs._table
-    outline = replace(runs, output=unused_name("", runs.inputs), notes=(), warnings=())
-    if runs.results is None:
+    outline = replace(canonical(runs), output=unused_name("", runs.inputs), notes=(), warnings=())
+    if (results := outline.results) is None:
         return outline, None
-    return replace(outline, results=np.arange(runs.count.sum(), dtype=float)), runs.results[:, None]
+    return as_given(replace(outline, results=np.arange(float(len(results))))), results[:, None]
+
+
+def canonical(runs: Runs) -> Runs:
+    """The runs of one output, with `results` that do not depend on the order of the rows.
+
+    Models and bootstraps take them so, since that order would change their rounding and their
+    draws. A site's runs are sorted by result, unless they are paired and so sorted by label.
+    """
+    return _sorted_within_sites(runs, runs.results)
+
+
+def as_given(runs: Runs) -> Runs:
+    """The inverse of `canonical`: the runs as the user sees them."""
+    return _sorted_within_sites(runs, runs.row_of_run)
+
+
+def canonical_frame(runs: Runs) -> pd.DataFrame:
+    """`to_frame`, site by site and in the `canonical` order."""
+    if isinstance(runs, JointRuns):
+        return JointRuns(canonical(runs._outline), runs._parts, runs._table)._by_site()
+    return canonical(runs)._by_site()
+
+
+def _sorted_within_sites(runs: Runs, key: Array | None) -> Runs:
+    if key is None or runs.results is None or runs.streams is not None:
+        return runs
+    order = np.lexsort((key, runs.site_of_run))
+    return replace(runs, results=runs.results[order], row_of_run=_rows(runs)[order])
+
+
+def _rows(runs: Runs) -> Array:
+    """`row_of_run`, which runs that an earlier release pickled do not have."""
+    return np.arange(runs.count.sum()) if runs.row_of_run is None else runs.row_of_run
 
 
 def changed(runs: Runs, change: Callable[[Runs], Runs]) -> Runs:

@@ -27,7 +27,8 @@ def read(table, **options):
 
 
 def test_each_output_is_as_if_read_alone_and_a_run_keeps_its_results_together(table):
-    runs = pickle.loads(pickle.dumps(read(table.sample(frac=1, random_state=0))))
+    table = table.sample(frac=1, random_state=0, ignore_index=True)
+    runs = pickle.loads(pickle.dumps(read(table)))
     assert repr(runs) == "6 runs of 'wait', 'cost' at 3 sites (2 each); inputs 'staff'"
     assert runs.outputs == ("wait", "cost") and runs.to_frame().equals(table)
     assert runs["cost"].to_frame().equals(read(table, outputs=None, output="cost").to_frame())
@@ -65,7 +66,7 @@ def test_new_runs_may_lack_an_output_or_bring_one(table):
         runs = read(table[:2])["cost"].extend(read(table[2:]))
     assert runs.to_frame().fillna(0).to_dict("list") == {
         "staff": [1, 1, 2, 2, 4, 4],
-        "cost": [10, 12, 24, 20, 48, 40],
+        "cost": [12, 10, 24, 20, 48, 40],
         "wait": [0, 0, 4, 5, 1, 2],
     }
     with pytest.raises(gpsim.DataError, match="no column 'cost'"):

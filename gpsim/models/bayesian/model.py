@@ -25,7 +25,7 @@ from gpsim.models.bayesian.support import FAMILIES, support_of
 from gpsim.models.bayesian.target import Target
 from gpsim.models.fit import Fit
 from gpsim.models.limits import check_size
-from gpsim.models.model import Model, check_runs, finished, require_sites
+from gpsim.models.model import Model, finished, fittable, require_sites
 from gpsim.models.trend import Basis, check_trend
 from gpsim.runs import Runs
 from gpsim.runs.log_scale import log_inputs
@@ -230,7 +230,7 @@ class BayesianKriging(Model):
         """
         from gpsim.models.bayesian.definition import build
 
-        check_runs(runs)
+        runs = fittable(runs)
         posterior = self._posterior(runs, self._space(runs))
         with one_blas_thread():
             return build(posterior, laplace.mode(posterior))
@@ -272,7 +272,7 @@ class BayesianKriging(Model):
         ...     print(str(error).split(".")[0])
         The trace has no draws of 'linked_response'
         """
-        check_runs(runs)
+        runs = fittable(runs)
         posterior = self._posterior(runs, self._space(runs))
         with one_blas_thread():
             found = pymc_trace.checked_estimates(trace, posterior, _mode(posterior))
