@@ -17,6 +17,7 @@ from gpsim.execution.entry import site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment, Simulator
 from gpsim.runs import Runs
 from gpsim.runs.frames import Points, unused_name
+from gpsim.runs.outputs import MOST_OUTPUTS
 from gpsim.runs.runs import with_failed, with_notes
 from gpsim.runs.space import Space
 from gpsim.simulators import Problem
@@ -178,10 +179,16 @@ def _runs_of(
         frame[label] = seeds
     finished = frame[list(results)].notna().any(axis=1)
     kept = [name for name in results if name == only] or list(results)
-    frame = frame.drop(columns=[name for name in results if name not in kept])
+    # The runs have been made, so too many outputs are no reason to refuse them all.
+    kept, surplus = kept[:MOST_OUTPUTS], kept[MOST_OUTPUTS:]
+    frame = frame.drop(columns=list(results.keys() - set(kept)))
     runs = Runs.from_frame(frame[finished], inputs=inputs, outputs=kept, replication=label)
     notes, outputs = [], experiment.outputs
-    if empty := [name for name in outputs if name not in (None, *results) and not only]:
+    if surplus:
+        notes.append(
+            f"Left out {listed(surplus)}, as gpsim takes at most {MOST_OUTPUTS:,} outputs."
+        )
+    if empty := [n for n in outputs if n is not None and n not in results and not only]:
         notes.append(f"Left out {listed(empty)}, for which no run gave a finite number.")
     if None in outputs and len(outputs) > 1:
         bare = np.isfinite(outputs[None]).sum()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
-from gpsim.errors import DataError, listed, warn
+from gpsim.errors import DataError, FitWarning, listed, recorded, warn
 from gpsim.io import plausibility
 from gpsim.io.layouts import Layout
 from gpsim.io.numbers import are_missing, are_numbers, are_text
@@ -21,6 +21,9 @@ from gpsim.runs.structure.clocks import Clock, as_time
 from gpsim.runs.structure.names import is_clock
 from gpsim.runs.structure.rows import Rows
 from gpsim.runs.structure.seeds import offer_pairing, pairs_runs
+
+type Parsed = dict[str, tuple[pd.Series, pd.Series]]
+"""The text and the values of each input, as they were read for an earlier output."""
 
 
 def without_codes(table: Table, layout: Layout, codes: Sequence[float | str]) -> Table:
@@ -36,19 +39,24 @@ def without_codes(table: Table, layout: Layout, codes: Sequence[float | str]) ->
 
 
 def rows_of(
-    table: Table, layout: Layout, replication: str | None, run: Sequence[str], time: str | None
+    table: Table,
+    layout: Layout,
+    replication: str | None,
+    run: Sequence[str],
+    time: str | None,
+    parsed: Parsed,
 ) -> Rows:
     """The table in the form that tells its structure, with a row for each single result."""
     used = {table.find(name): name for name in layout.columns}
     frame = table.cells.loc[:, ~table.cells.columns.duplicated()].rename(columns=used)
     for name in [name for name in frame if name not in layout.columns]:
-        text = frame[name]
-        frame[name] = text.where(~are_missing(text))
+        if (missing := are_missing(frame[name])).any():
+            frame[name] = frame[name].where(~missing)
         if is_clock(name) or name == time:
             with suppress(DataError):
                 frame[name] = table.numbers(name)
     for name in layout.inputs:
-        frame[name] = table.values(name)
+        frame[name] = _values(table, name, parsed)
     for name in layout.results:  # Text is an error only in the rows that turn out to be runs.
         text = table.text(name)
         frame[name] = numbers(name, table.notation.numbers(text.where(~are_text(text), "")))
@@ -105,6 +113,19 @@ def runs_of(
         identified[runs.replication] = labels
     identified[runs.output] = results
     return runs, identified
+
+
+def _values(table: Table, name: str, parsed: Parsed) -> pd.Series:
+    """An input's values. They are parsed again only if that has something to tell each output."""
+    text = table.text(name)
+    if name in parsed and parsed[name][0].array.equals(text.array):
+        return parsed[name][1].set_axis(text.index)
+    notes = len(table.notes)
+    with recorded(FitWarning) as issued:
+        values = table.values(name)
+    if not issued and len(table.notes) == notes:
+        parsed[name] = text, values
+    return values
 
 
 def _own_pairing(table: Table, found: Rows) -> str | None:

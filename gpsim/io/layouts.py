@@ -1,5 +1,6 @@
 """Which columns play which role, and whether a row is a run, a site's runs or their summary."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ from gpsim.errors import DataError, Message, Option, listed, warn
 from gpsim.io.names import are_replications, series, statistic
 from gpsim.io.table import Table
 from gpsim.runs.structure.clocks import Clock, as_time
-from gpsim.runs.structure.names import is_clock, is_counter, labels_runs, words
+from gpsim.runs.structure.names import folded, is_clock, is_counter, labels_runs, words
 from gpsim.runs.structure.rows import varies_within
 
 SPREADS = ("variance", "sd", "standard_error")
@@ -93,11 +94,20 @@ def layout_of(
     return Layout(inputs, output, results, summary)
 
 
-def columns_about(table: Table, output: str) -> list[str]:
-    """An output's own column or its replications' columns, and those of its statistics."""
-    subject = (statistic(output) or ("", ""))[1] or words(output)
-    own = table.matches(output) or [name for name in table.names if series(name) == subject]
-    return own + [name for name in table.names if (statistic(name) or ("", None))[1] == subject]
+def columns_about(table: Table, outputs: Sequence[str]) -> dict[str, list[str]]:
+    """Each output's own column or its replications' columns, and those of its statistics."""
+    spellings, numbered, statistics = defaultdict(list), defaultdict(list), defaultdict(list)
+    for name in table.names:
+        spellings[folded(name)].append(name)
+        numbered[series(name)].append(name)
+        statistics[(statistic(name) or ("", None))[1]].append(name)
+    columns = {}
+    for output in outputs:
+        subject = (statistic(output) or ("", ""))[1] or words(output)
+        alike = spellings[folded(output)]
+        own = [output] if output in alike else alike or numbered[subject]
+        columns[output] = own + statistics[subject]
+    return columns
 
 
 def _output(

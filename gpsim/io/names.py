@@ -21,9 +21,10 @@ def statistic(name: str) -> tuple[str, str] | None:
     """The kind of statistic, and of what: ("sd", "wait") for "wait_std", ("sd", "") for "SD"."""
     if re.fullmatch(r"[0-9.,]+ ?%", name):  # A percentile, or an interval's half-width.
         return "other", ""
+    name = words(name)
     for kind, pattern in _STATISTICS.items():
         for form in (f"(?:{pattern})(?: (?:of )?(?P<of>.+))?", f"(?P<of>.+) (?:{pattern})"):
-            if match := re.fullmatch(form, words(name)):
+            if match := re.fullmatch(form, name):
                 return kind, match["of"] or ""
     return None
 

@@ -1,11 +1,13 @@
 """The forms in which users give input settings, turned into one table."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_hashable
 
 from gpsim.errors import DataError, listed, unknown_name
 
@@ -79,10 +81,11 @@ def _flat(name: str, values: Any) -> Any:
 def check_roles(frame: pd.DataFrame, names: list[str]) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"Expected a pandas DataFrame; got {type(frame).__name__}.")
+    columns, roles = Counter(frame.columns.tolist()), Counter(filter(is_hashable, names))
     for name in names:
-        if name not in list(frame):
+        if not is_hashable(name) or name not in columns:
             raise unknown_name("column", name, frame)
-        if list(frame).count(name) > 1:
+        if columns[name] > 1:
             raise DataError(f"There are several columns called {name!r}. Rename all but one.")
-        if names.count(name) > 1:
+        if roles[name] > 1:
             raise DataError(f"Column {name!r} is given twice. Each column can have one role.")

@@ -1,6 +1,6 @@
 """Several outputs: their names, their results side by side, and which a message is about."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +18,8 @@ from gpsim.errors import (
     withheld,
 )
 from gpsim.runs.structure.rows import joint, repeats, varies_within
+
+MOST_OUTPUTS = 2000
 
 
 class UnknownOutputError(DataError, KeyError):
@@ -46,17 +48,26 @@ def output_names(output: object, outputs: Any) -> list[Any]:
     names = [outputs] if one else list(outputs)
     if not names:
         raise DataError("outputs is empty. Name at least one.")
-    if twice := [name for name in names if names.count(name) > 1]:
+    check_output_count(names)
+    if twice := [name for name, count in Counter(map(str, names)).items() if count > 1]:
         raise DataError(f"Output {twice[0]!r} is given twice.")
     return names
+
+
+def check_output_count(names: Collection[object]) -> None:
+    if len(names) > MOST_OUTPUTS:
+        raise DataError(
+            f"There are {len(names):,} outputs ({listed(names, 3)}), and gpsim takes at most "
+            f"{MOST_OUTPUTS:,}. Keep those that you need, or sum a series up in a few numbers."
+        )
 
 
 def side_by_side(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame | None:
     """One row a run, from each output's own table; NaN where a run lacks an output.
 
     Rows are of one run if they agree in the columns that all the tables have and, among such
-    rows, come at the same place. None if the outputs have unequal numbers of such rows. Each table's
-    index has its rows' places in their source, and the runs come in that order.
+    rows, come at the same place. None if the outputs have unequal numbers of such rows. Each
+    table's index has its rows' places in their source, and the runs come in that order.
     """
     parts = list(tables.values())
     shared = [name for name in parts[0] if name not in tables and all(name in p for p in parts)]
@@ -95,22 +106,27 @@ def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str,
         vars(first)["outputs"] = alike
         raise first
     warnings = {text: warning for own in issued.values() for text, warning in own.items()}
-    for told, (text, warning) in zip(attributed(issued), warnings.items(), strict=True):
-        alike = [name for name, own in issued.items() if text in own]
+    for told, (text, alike) in zip(attributed(issued), _outputs_of(issued).items(), strict=True):
         which = {"outputs": alike} if len(alike) < len(issued) else {}
-        warn(told, type(warning), **vars(warning) | which)
+        warn(told, type(warnings[text]), **vars(warnings[text]) | which)
     return results
 
 
 def attributed(texts: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
     """Each distinct text once. Unless it is about every output, it says about which."""
+    return tuple(
+        text if len(names) == len(texts) else about(names, text)
+        for text, names in _outputs_of(texts).items()
+    )
+
+
+def _outputs_of(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+    """For each distinct text, the outputs that have it."""
     outputs = defaultdict(list)
     for name, own in texts.items():
         for text in dict.fromkeys(own):
             outputs[text].append(name)
-    return tuple(
-        text if len(names) == len(texts) else about(names, text) for text, names in outputs.items()
-    )
+    return outputs
 
 
 def about(outputs: Collection[str], text: str) -> Message:

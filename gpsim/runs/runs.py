@@ -1,8 +1,9 @@
 """Simulation runs, validated once and grouped into sites."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce, wraps
+from functools import wraps
 from html import escape
 from typing import Any, NoReturn
 
@@ -48,9 +49,13 @@ def keeping_warnings[**P](build: Callable[P, "Runs"]) -> Callable[P, "Runs"]:
         with recorded(FitWarning) as issued:
             runs = build(*arguments, **options)
 
+        own = defaultdict(list)
+        for warning in issued:
+            for name in getattr(warning, "outputs", runs.outputs):
+                own[name].append(message_of(warning))
+
         def kept(part: Runs) -> Runs:
-            own = [w for w in issued if part.output in getattr(w, "outputs", [part.output])]
-            texts = dict.fromkeys([*part.warnings, *map(message_of, own)])
+            texts = dict.fromkeys([*part.warnings, *own[part.output]])
             return replace(part, warnings=tuple(texts))
 
         return changed(runs, kept) if issued else runs
@@ -235,10 +240,10 @@ class Runs:
                     f"Name one column with output=, or several with outputs=; got output={output}. "
                     "For a column a replication, use gpsim.read_runs."
                 )
-            found = runs_in_frame(frame, inputs, output, *options)
+            found = runs_in_frame(frame, inputs, [output], *options)(output)
             return cls._of_rows(found, log_inputs, drop_missing)
         names = output_names(output, outputs)
-        each = for_each(names, lambda name: runs_in_frame(frame, inputs, name, *options, names))
+        each = for_each(names, runs_in_frame(frame, inputs, names, *options))
         parts = for_each(each, lambda name: cls._of_rows(each[name], log_inputs, True))
         tables = {name: found.identified.reset_index(drop=True) for name, found in each.items()}
         return combined(parts, tables)
@@ -333,7 +338,7 @@ class Runs:
 
     def __getitem__(self, output: str) -> "Runs":
         """The runs of one output. Those that lack it count as `failed` there."""
-        check_output(output, self.outputs)
+        check_output(output, self._parts)
         return self._parts[output]
 
     @property
@@ -489,14 +494,13 @@ class Runs:
         return "\n".join([self.headline, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        table = self.sites
-        for name, values in [("runs", self.count), *self._statistics()]:
-            table.insert(table.shape[1], name, values, allow_duplicates=True)
+        statistics = pd.DataFrame({"runs": self.count, **self._statistics()})
+        table = pd.concat([self.sites, statistics], axis=1)
         lines = "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
         return lines + table.to_html(max_rows=20, index=False, na_rep="")
 
-    def _statistics(self) -> list[tuple[str, Array]]:
-        return [("mean", self.mean), ("sd", self.variance**0.5)]
+    def _statistics(self) -> dict[str, Array]:
+        return {"mean": self.mean, "sd": self.variance**0.5}
 
     @property
     def headline(self) -> str:
@@ -551,10 +555,12 @@ class JointRuns(Runs):
         columns = [*self.inputs, *self.outputs, *frame.columns[len(self.inputs) :]]
         return frame.join(pd.DataFrame(results, columns=list(self.outputs)))[columns]
 
-    def _statistics(self) -> list[tuple[str, Array]]:
-        means = [p.sites.join(pd.Series(p.mean, name=name)) for name, p in self._parts.items()]
-        table = reduce(partial(pd.merge, how="left"), means, self.sites)
-        return [(f"mean of {name}", table[name].to_numpy()) for name in self.outputs]
+    def _statistics(self) -> dict[str, Array]:
+        sites, means = self.sites, {}
+        for name, part in self._parts.items():
+            own = part.sites.join(pd.Series(part.mean, name=name))
+            means[f"mean of {name}"] = sites.merge(own, how="left")[name].to_numpy()
+        return means
 
 
 def combined(parts: Mapping[str, Runs], tables: Mapping[str, pd.DataFrame] | None) -> Runs:
@@ -651,9 +657,9 @@ def _extended(old: Runs, new: Runs) -> Runs:
     """`extend`, where there are several outputs."""
 
     def part(name: str) -> Runs:
-        if name in old.outputs and name in new.outputs:
+        if name in old._parts and name in new._parts:
             return old[name].extend(new[name])
-        has, lacks, which = (old, new, "new") if name in old.outputs else (new, old, "earlier")
+        has, lacks, which = (old, new, "new") if name in old._parts else (new, old, "earlier")
         warn(f"None of the {lacks.count.sum():,} {which} runs has {name!r}.")
         runs = with_failed(has[name], lacks.sites.iloc[lacks.site_of_run])
         return replace(runs, failed=runs.failed + lacks.failed)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _NUMBER = "( ?(id|no|nr|num|number|idx|index|#))?"
 _SEED = f"((sim|simulation|model|run|random|rand|rng) ?)?seed{_NUMBER}|rng|random ?state"
@@ -32,6 +33,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(maxsize=10_000)  # Each step of reading asks about every name again.
 def words(name: str) -> str:
     """The name as plain words: "Mean(wait_time)" is "mean wait time"."""
     return re.sub(r"(?:[^\w#]|_)+", " ", folded(name)).strip()

@@ -1,7 +1,8 @@
 """From a table's rows to its runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from gpsim.errors import DataError, Message, message_of
@@ -32,20 +33,20 @@ def runs_among(rows: Rows, step: Step, drop_missing: bool) -> Rows:
 def runs_in_frame(
     frame: pd.DataFrame,
     inputs: list[str],
-    output: str,
+    outputs: Sequence[str],
     replication: str | None,
     run: str | Sequence[str] | None,
     time: str | None,
     step: Step,
     drop_missing: bool,
-    outputs: Sequence[str] = (),
-) -> Rows:
+) -> Callable[[str], Rows]:
     """The same for a user's DataFrame, whose index may hold the steps or the agents.
 
-    If there are several `outputs`, `output` is one of them. The others can only give the time.
+    The table is checked once. The function that is returned finds the runs of one of the
+    `outputs`, for which the others can only give the time.
     """
     check_step(step)
-    named = [*inputs, *(outputs or [output]), *(name for name in [replication] if name is not None)]
+    named = [*inputs, *outputs, *(name for name in [replication] if name is not None)]
     check_roles(frame, named)
     frame = frame.copy(deep=False)
     for level, name in enumerate(frame.index.names):
@@ -55,21 +56,26 @@ def runs_in_frame(
     extra = [name for name in (*labels, time) if name not in (None, replication)]
     check_roles(frame, [*named, *extra])
     plain = frame.shape[1] == len(named) and not labels and step is None
-    unused = [name for name in outputs if name != output and not is_clock(name)]
-    frame = frame.loc[:, ~frame.columns.duplicated()].drop(columns=unused)
-    for other, column in frame.items():  # Cells may be lists or bytes, say.
-        if other not in named and column.dtype.kind in "OS" and column.dtype != "str":
+    frame = frame.loc[:, ~frame.columns.duplicated()]
+    for other, column in frame.drop(columns=named).items():  # Cells may be lists or bytes, say.
+        if column.dtype.kind in "OS" and column.dtype != "str":
             frame[other] = column.astype(object).map(str, na_action="ignore")
-    frame[output] = numbers(str(output), frame[output])
-    rows = Rows(frame, inputs, output, replication, labels, time)
-    if len(frame) == 0 or plain:
+    shared = np.flatnonzero(~frame.columns.isin([name for name in outputs if not is_clock(name)]))
+
+    def runs_of(output: str) -> Rows:
+        own = frame.take(np.union1d(shared, frame.columns.get_loc(output)), axis=1)
+        own[output] = numbers(str(output), own[output])
+        rows = Rows(own, inputs, output, replication, labels, time)
+        if len(own) == 0 or plain:
+            return rows
+        try:
+            rows = runs_among(rows, step, drop_missing)
+        except DataError as error:
+            if not error.options.keys() & {"output", "select"}:
+                raise
+            remedy = " Give that to gpsim.read_runs, which takes a DataFrame too."
+            raise DataError(Message(message_of(error), remedy)) from None
+        offer_pairing(rows)
         return rows
-    try:
-        rows = runs_among(rows, step, drop_missing)
-    except DataError as error:
-        if not error.options.keys() & {"output", "select"}:
-            raise
-        remedy = " Give that to gpsim.read_runs, which takes a DataFrame too."
-        raise DataError(Message(message_of(error), remedy)) from None
-    offer_pairing(rows)
-    return rows
+
+    return runs_of

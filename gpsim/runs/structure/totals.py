@@ -54,7 +54,8 @@ def _without(rows: Rows, totals: Array) -> Rows:
 
 
 def _matching(column: pd.Series, pattern: str) -> Array:
-    if column.dtype.kind != "O":
+    # The pattern is slow to compile, and cannot match numbers, whose only letter is an e.
+    if column.dtype.kind != "O" or not column.astype(str).str.contains("[A-DF-Za-df-z]").any():
         return np.zeros(len(column), bool)
     return column.astype(str).str.fullmatch(f"(?:{pattern})", case=False).to_numpy()
 
