@@ -105,7 +105,7 @@ def for_each[T](outputs: Collection[Any], work: Callable[[Any], T]) -> dict[str,
         first.args = (about(alike if len(alike) < len(outputs) else [], message_of(first)),)
         vars(first)["outputs"] = alike
         raise first
-    warnings = {text: warning for own in issued.values() for text, warning in own.items()}
+    warnings: dict[str, FitWarning] = {t: w for own in issued.values() for t, w in own.items()}
     for told, (text, alike) in zip(attributed(issued), _outputs_of(issued).items(), strict=True):
         which = {"outputs": alike} if len(alike) < len(issued) else {}
         warn(told, type(warnings[text]), **vars(warnings[text]) | which)
