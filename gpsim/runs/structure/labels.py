@@ -8,7 +8,7 @@ from gpsim.errors import DataError, Message, Option, listed, warn
 from gpsim.runs.structure import names
 from gpsim.runs.structure.clocks import Clock, as_time
 from gpsim.runs.structure.rows import FEW, Rows, changes, joint, repeats, varies_within
-from gpsim.runs.structure.timing import EACH
+from gpsim.runs.structure.timing import EACH, by_label
 
 
 def check_labels(rows: Rows) -> None:
@@ -30,7 +30,7 @@ def check_labels(rows: Rows) -> None:
     own = any(_belongs_to_one_site(rows, name) for name in varied)
     if together and size > (FEW if own or apart else 2 * FEW):
         other = f". If {apart[0]!r} was varied, add it to the inputs. " if apart else ". "
-        raise DataError(Message(_several(varied), other, EACH))
+        raise DataError(Message(_several(varied, rows.labels), other, EACH))
     if counters:
         warn(Message("Each row was read as a run. But ", _counting(counters[0])))
     elif size <= 2 * FEW and (changes(rows.site, turn) >= 0).all():
@@ -39,7 +39,7 @@ def check_labels(rows: Rows) -> None:
             "counts as a run."
         )
     else:
-        warn(Message("Each row was read as a run. ", _several(varied), "."))
+        warn(Message("Each row was read as a run. ", _several(varied, rows.labels), "."))
 
 
 def _counting(clock: Clock) -> Message:
@@ -68,17 +68,16 @@ def _check_nested(rows: Rows, varied: list[str]) -> None:
             and _belongs_to_one_site(rows, name)
             and _in_blocks(rows, run)
         ):
-            warn(Message("Each row was read as a run. ", _several([name], name), "."))
+            warn(Message("Each row was read as a run. ", _several([name], [name]), "."))
 
 
-def _several(labels: list[str], run: str | None = None) -> Message:
+def _several(labels: list[str], run: list[str]) -> Message:
     return Message(
-        f"Several rows of a site have the same {listed(labels)}. If they are the customers or "
-        "steps of one run, name their time with ",
+        f"Several rows of a site have the same {listed(labels)}. If they are the customers, "
+        "flows or steps of one run, name their time with ",
         Option("time"),
         ", or average them with ",
-        "" if run is None else Message(Option("run", run), " and "),
-        Option("step", "mean"),
+        by_label(run),
     )
 
 

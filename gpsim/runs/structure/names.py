@@ -5,11 +5,18 @@ import unicodedata
 from functools import lru_cache
 
 _NUMBER = "( ?(id|no|nr|num|number|idx|index|#))?"
-_SEED = f"((sim|simulation|model|run|random|rand|rng) ?)?seed{_NUMBER}|rng|random ?state"
-_RUN = f"((sim|simulation|model) ?)?run{_NUMBER}|(sim|simulation){_NUMBER}"
+_LABEL = f"({_NUMBER}| ?(name|label))"
+_SCOPE = "((ns3|config|cfg|params?|args) )?"  # As in "ns3::RngRun" and "config.seed".
+_STUDY = "sim|simulation|model|mc|monte ?carlo"
+_RANDOM = "random( ?number)?|rand|rnd|p?rng"
+_SEED = (
+    f"{_SCOPE}((({_STUDY}|{_RANDOM}|run|rep|replication|trial|master|base|global|env|np|numpy) ?)*"
+    f"seed({_NUMBER}| ?(set|value|used))|({_RANDOM}) ?(run|state|stream){_NUMBER}|rng)"
+)
+_RUN = f"{_SCOPE}(({_STUDY}|i) ?)?run{_LABEL}|(sim|simulation){_NUMBER}"
 _REPLICATION = (
-    "((sim|simulation) ?)?"
-    f"(rep|repl|replica|replicat(e|ion)|repetition|iter(ation)?|trial|reali[sz]ation|ensemble){_NUMBER}"
+    f"{_SCOPE}(({_STUDY}|i) ?)?"
+    f"(rep|repl|replica|replicat(e|ion)|repetition|iter(ation)?|trial|reali[sz]ation|ensemble){_LABEL}"
 )
 _ROW = rf"(row|index|id|#){_NUMBER}|unnamed \d+|column \d+|siminputrow|file"
 _SCENARIO = f"(scenario|experiment)({_NUMBER}| ?name)|siminputrow"
@@ -22,6 +29,11 @@ _CLOCK = (
 )
 _NOUN = "agent|turtle|entity|customer|patient|person|individual|job|order|part|item|vehicle|packet"
 _AGENT = f"({_NOUN})({_NUMBER}| ?name)|who|unique ?id|id"
+_PART = (
+    "(flow|node|link|source|src|sender|destination|dest|dst|receiver|station|sta|ue|router"
+    f"|interface|lane|edge|detector)({_LABEL}| ?(address|addr|ip|node))"
+    "|(server|machine|queue|channel|port|cell|user|device) ?(id|idx|index)"
+)
 _VALUE = "(attr|attribute|stat|metric|param|parameter|result|recorded)? ?(value|val)"
 _STATISTIC = (
     "(metric|statistic|stat|measure|kpi|indicator|variable|response|output|data ?item)( ?name)?"
@@ -83,6 +95,11 @@ def is_period(name: str) -> bool:
 def is_agent(name: str) -> bool:
     """Whether the column tells apart those who take part in a run."""
     return _is(name, _AGENT)
+
+
+def is_part(name: str) -> bool:
+    """Whether the column may tell apart the flows, nodes or links of a simulated network."""
+    return _is(name, _PART)
 
 
 def is_noun(name: str) -> bool:

@@ -12,9 +12,9 @@ from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, Message, Option, warn
 from gpsim.runs.structure.agents import agents_of, runs_of_agents
 from gpsim.runs.structure.clocks import Clock, as_time
-from gpsim.runs.structure.names import is_clock, is_noun
+from gpsim.runs.structure.names import is_clock, is_noun, is_part
 from gpsim.runs.structure.rows import Rows, joint, repeats
-from gpsim.runs.structure.timing import EACH, clock_of
+from gpsim.runs.structure.timing import EACH, by_label, clock_of
 
 type Step = float | Literal["last", "mean", "each"] | None
 
@@ -149,13 +149,18 @@ def _no_time(step: Step) -> DataError:
 
 
 def _several_values(rows: Rows, differs: Array, when: str, step: Step) -> DataError:
+    several = "If they are several runs, name the column that tells them apart with "
+    whose, otherwise = "an agent", Message(several, Option("run"))
+    if parts := list(filter(is_part, agents_of(rows))):
+        whose = f"one {parts[0]!r}"
+        otherwise = Message(f"If {parts[0]!r} was varied, add it to the inputs")
     return DataError(
         Message(
             f"One run has several values of {rows.output!r}{when}, in {rows.cited(differs)}. "
-            "Choose a result of the whole model, not of an agent, or average them with ",
-            Option("step", step),
-            ". If they are several runs, name the column that tells them apart with ",
-            Option("run"),
+            f"Choose a result of the whole model, not of {whose}, or average them with ",
+            by_label(rows.labels if parts else [], step),
+            ". ",
+            otherwise,
             ". ",
             EACH,
         )

@@ -15,6 +15,12 @@ EACH = Message("If each row is a run of its own, give ", Option("step", "each"),
 _UNIX_TIME = 1e9  # Seconds since 1970 passed this in 2001.
 
 
+def by_label(labels: list[str], step: object = "mean") -> Message:
+    """The options that make one run of the rows under a label. Several labels need no naming."""
+    run = Message(Option("run", labels[0]), " and ") if len(labels) == 1 else ""
+    return Message(run, Option("step", step))
+
+
 def clock_of(rows: Rows, insist: bool) -> Clock | None:
     """The time within runs, if a column is that. With `insist`, it is enough that it may be."""
     agent = rows.codes(*agents_of(rows))
