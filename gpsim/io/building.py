@@ -153,7 +153,10 @@ def _side_by_side(table: Table, layout: Layout, wide: Rows) -> Rows:
     column, row = np.nonzero(made.T)
     frame = wide.frame.drop(columns=layout.results).iloc[row]
     number, output = unused_name("column", frame), unused_name(layout.output, frame)
-    frame[number], frame[output] = column, wide.frame[layout.results].to_numpy()[row, column]
+    frame.insert(
+        0, number, column
+    )  # Beside the output, it would put every column among the inputs.
+    frame[output] = wide.frame[layout.results].to_numpy()[row, column]
     table.notes.append(f"Read {listed(layout.results, 4)} as replications.")
     return replace(wide, frame=frame, inputs=[*layout.inputs, number], output=output)
 

@@ -5,7 +5,9 @@ import pandas as pd
 from gpsim.errors import DataError, Message, Option, listed, warn
 from gpsim.runs.structure import names
 from gpsim.runs.structure.clocks import Clock, as_time
+from gpsim.runs.structure.omitted import check_between_sites, on_inputs_side, varied_within_sites
 from gpsim.runs.structure.rows import Rows, joint, repeats, varies_within
+from gpsim.runs.structure.timing import by_label
 
 
 def check_one_statistic(rows: Rows) -> None:
@@ -57,14 +59,18 @@ def check_pooled(rows: Rows) -> None:
     if pooled := [name for name in pooled if name not in (rows.replication, *rows.run)]:
         rising = [name for name in pooled if rows.declared is None and _counts_up(rows, name)]
         time = Message(", and if it is the time within a run, give ", Option("time", *rising[:1]))
+        shared = rows.declared is None and rows.labels and repeats(rows.key).mean() >= 0.3
+        parts = f" If rows with one {listed(rows.labels)} are parts of a run, average them with "
         warn(
             Message(
                 f"Runs with different {listed(pooled)} were pooled as replications, so any effect "
                 "of that counts as noise. If it was varied on purpose, add it to the inputs",
                 time if rising else "",
                 ".",
+                Message(parts, by_label(rows.labels), ".") if shared and not rising else "",
             )
         )
+    check_between_sites(rows)
 
 
 def _designed(rows: Rows) -> list[str]:
@@ -76,20 +82,18 @@ def _designed(rows: Rows) -> list[str]:
     # Beside a run's number, a time says when it ended. One that cannot be read may hide steps.
     clocks = filter(names.is_clock, rows.others if any(map(names.is_run, rows.labels)) else [])
     ends = [name for name in clocks if pd.notna(as_time(rows.frame[name])).any()]
-    found = [
+    few = [
         name
         for name in rows.others
         if not (names.is_counter(name) or name in ends)
         and 0 < rows.codes(name).max() < len(rows.frame) / 2
-        and (_looks_designed(rows, name) or _counts_up(rows, name))
     ]
+    found = [name for name in few if _looks_designed(rows, name) or _counts_up(rows, name)]
     # Results stand together, so one beyond the output takes more than a chance pattern.
-    place = rows.frame.columns.get_loc
-    sides = {place(name) < place(rows.output) for name in rows.inputs}
-    near = [name for name in found if (place(name) < place(rows.output)) in sides]
-    return near or [
+    even = [name for name in found if on_inputs_side(rows, name)] or [
         name for name in found if len(rows.frame) >= 8 and _looks_designed(rows, name, 1)
     ]
+    return even or [name for name in few if varied_within_sites(rows, name)]
 
 
 def _counts_up(rows: Rows, name: str) -> bool:
