@@ -61,7 +61,7 @@ def _intervals(
         columns = [np.log(table[n]) if n in log_inputs else table[n] for n in runs.inputs]
         return np.column_stack(columns).astype(float)
 
-    sites, values = scaled(runs.sites), runs.to_frame()[runs.output].to_numpy(float, copy=True)
+    sites, values = scaled(runs.sites), np.array(runs.results)
     low, span = sites.min(axis=0), np.ptp(sites, axis=0)
     data = _Data((sites - low) / span, runs.mean.copy(), runs.variance, runs.count.copy(), values)
     with warnings.catch_warnings():

@@ -9,6 +9,7 @@ import pandas as pd
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, ExtrapolationWarning, listed, unknown_name, warn
 from gpsim.runs.blind_spots import BlindSpots
+from gpsim.matching import renamed
 from gpsim.runs.columns import Input, settings_frame
 from gpsim.runs.frames import Points, as_frame
 from gpsim.runs.ranges import Range
@@ -121,6 +122,8 @@ class Space:
             if varied == names:
                 raise
             frame = as_frame(x, varied)
+        if any(name not in frame for name in varied):
+            frame = renamed(frame, names)
         for name in varied:
             if name not in frame:
                 raise DataError(

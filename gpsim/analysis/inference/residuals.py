@@ -15,7 +15,7 @@ from gpsim.errors import DataError
 from gpsim.models.forecast import Forecaster
 from gpsim.models.metamodel import Metamodel
 from gpsim.runs import Runs
-from gpsim.runs.runs import outlined
+from gpsim.runs.runs import canonical_frame, outlined
 
 _MOST_RUNS, _MOST_SITES = 1500, 1000
 
@@ -39,7 +39,9 @@ def of_sites(metamodels: Mapping[str, Metamodel]) -> tuple[Array, Array] | None:
 
 def of_runs(forecasters: Mapping[str, Forecaster], runs: Runs) -> tuple[Array, Array] | None:
     """Each run that has all the outputs, if it is known which results are of one run."""
-    if outlined(runs)[1] is None or (table := runs.to_frame().dropna(subset=[*forecasters])).empty:
+    if outlined(runs)[1] is None:
+        return None
+    if (table := canonical_frame(runs).dropna(subset=[*forecasters])).empty:
         return None
     table = table.sample(min(len(table), _MOST_RUNS), random_state=0)
     points, scores = [], []
