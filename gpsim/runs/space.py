@@ -8,8 +8,8 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError, ExtrapolationWarning, listed, unknown_name, warn
-from gpsim.runs.blind_spots import BlindSpots
 from gpsim.matching import renamed
+from gpsim.runs.blind_spots import BlindSpots
 from gpsim.runs.columns import Input, settings_frame
 from gpsim.runs.frames import Points, as_frame
 from gpsim.runs.ranges import Range
