@@ -16,6 +16,7 @@ from gpsim.design.optimum import Optimum, chance_text
 from gpsim.design.region import Bounds, Region
 from gpsim.design.rule import Rule
 from gpsim.design.scope import as_fits, region_of
+from gpsim.design.screening import Screening
 from gpsim.errors import DataError, DesignWarning, check_prob, issue, recorded, warn
 from gpsim.models.fit import Fit
 from gpsim.models.fits import Fits
@@ -156,6 +157,34 @@ def best_run(appraisal: Appraisal, fits: Fits, history: pd.DataFrame, prob: floa
     intervals = {output: each[[site] * 3] for output, each in results.items()}
     chances = [float(each[site] == 0) for each in excess.values()]
     return _optimum(appraisal, settings[[site]], intervals, chances, fits, history, prob, False)
+
+
+def overruled(
+    appraisal: Appraisal,
+    setting: Array,
+    screening: Screening,
+    fits: Fits,
+    history: pd.DataFrame,
+    prob: float,
+) -> Optimum | None:
+    """The optimum at a site whose runs clearly beat the setting (1, inputs), if there is one.
+
+    The fits have missed that, so its intervals and chances come from those runs alone.
+    """
+    (loss,), (error,) = appraisal.loss(setting)
+    feasible = appraisal.p_feasible(setting).item() >= appraisal.formulation.confidence
+    if (site := screening.better_site(setting, loss if feasible else np.inf, error)) is None:
+        return None
+    intervals = {
+        output: means.mean[site] + means.margin((1 - prob) / 2)[site] * np.array([0, -1, 1])
+        for output, means in screening.outputs.items()
+    }
+    chances = [
+        screening.outputs[output].chance_between(*ends)[site]
+        for output, ends in appraisal.formulation.constraints.items()
+    ]
+    setting = screening.settings[[site]]
+    return _optimum(appraisal, setting, intervals, chances, fits, history, prob, True)
 
 
 def within_reason(optimum: Optimum, appraisal: Appraisal) -> Optimum:

@@ -136,6 +136,13 @@ class LocalModel:
     def estimate(self, points: Array) -> Array:
         return self.sites.mean.mean() + self.sites.unit * self._with_sites(points) @ self._weights
 
+    def sd(self, points: Array) -> Array:
+        """That of the estimate's error."""
+        seen = solve_triangular(self._root, self._with_sites(points).T, lower=True)
+        squares = [np.ones(len(points)), *((term**2).sum(axis=1) for term in _terms(points))]
+        prior = self._variances @ squares + _LEVEL_VARIANCE
+        return self.sites.unit * np.sqrt((prior - (seen**2).sum(axis=0)).clip(min=0))
+
     def difference(self, points: Array, other: Array) -> tuple[Array, Array]:
         """The response at the points less that at one `other` (1, columns): estimate and sd."""
         cross = self._with_sites(points) - self._with_sites(other)

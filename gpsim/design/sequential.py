@@ -1,10 +1,11 @@
 """A simulator's runs in batches, under one budget."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -82,12 +83,21 @@ class SequentialDesign:
         table = design.iloc[rows].reset_index(drop=True)
         if table.empty:
             return
-        seeds = self._shared_seeds(table, rows) if paired else None
-        codes = self.codes or [code for each in self._found_codes.values() for code in each]
-        try:
-            self.experiment.run(table, batch=len(self._settings), seeds=seeds, codes=codes)
-        finally:  # An interrupted batch keeps what it finished.
-            self._keep(table, seeds)
+        self._make(table, self._shared_seeds(table, rows) if paired else None)
+
+    def replicator(self) -> Callable[[pd.DataFrame, int], None]:
+        """A function that makes so many independent runs at one setting, as a batch of their own.
+
+        However its calls split a setting's runs, they have the seeds that one batch would give
+        them now. So a journal that has them in one batch is resumed without a new run.
+        """
+        streams = cache(partial(self.experiment.streams, len(self._settings)))
+
+        def replicate(setting: pd.DataFrame, count: int) -> None:
+            seeds = islice(streams(site_key(setting.to_dict("records")[0])), count)
+            self._make(setting.iloc[[0] * count].reset_index(drop=True), list(seeds))
+
+        return replicate
 
     def begin(self, sites: int, paired: bool, rng: np.random.Generator) -> None:
         """A run at any start and at a Latin hypercube's sites; more if failures leave too few."""
@@ -182,6 +192,13 @@ class SequentialDesign:
             for name in self.formulation.outputs
         }
         return Appraisal(self.formulation, metamodels, self.known())
+
+    def _make(self, table: pd.DataFrame, seeds: list[int] | None) -> None:
+        codes = self.codes or [code for each in self._found_codes.values() for code in each]
+        try:
+            self.experiment.run(table, batch=len(self._settings), seeds=seeds, codes=codes)
+        finally:  # An interrupted batch keeps what it finished.
+            self._keep(table, seeds)
 
     def _keep(self, table: pd.DataFrame, seeds: list[int] | None) -> None:
         ended, bare = self.experiment.ended, unused_name("y", self._inputs)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+import pandas as pd
 
-from gpsim.design.answer import at_site, best_run, estimated, within_reason
+from gpsim.design.answer import at_site, best_run, estimated, overruled, within_reason
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.improvement import Variance
 from gpsim.design.noise_check import NoiseCheck, seems_noisy
 from gpsim.design.optimum import Optimum
 from gpsim.design.planning import plan_for_optimum
+from gpsim.design.screening import Screening
 from gpsim.design.sequential import SequentialDesign
 from gpsim.design.trust_region import search_locally, suits_trust_region
 from gpsim.errors import FitWarning, withheld
@@ -84,10 +86,7 @@ class Strategy:
         while sequential.left > reserve:
             self._run_batch(guide, min(batch, sequential.left - reserve), True)
         rounds = int(np.clip(reserve // (self.batch or 4), 1, _ROUNDS))
-        for remaining in range(rounds, 0, -1) if reserve else ():
-            appraisal = sequential.appraised(quick, True, self.rng)
-            leader = appraisal.region.frame(appraisal.best(self.rng))
-            sequential.run(leader, sequential.left // remaining)
+        misled = self._confirm(quick, rounds if reserve else 0)
 
         sequential.warn_of_codes()
         fits = self._fits(self.model or BayesianKriging())
@@ -95,18 +94,41 @@ class Strategy:
         if not formulation.constraints:  # A fit can miss a cliff, but runs at a site cannot.
             runs = fits[formulation.outputs[0]].runs
             among = runs.settings[runs.count >= min(reserve // rounds, runs.count.max())]
-        elif any(len(fit.runs.failed) for fit in fits.values()):  # Only sites are known to work.
-            among = appraisal.sites
-        setting = appraisal.best(self.rng, among)
-        optimum = estimated(appraisal, setting, fits, sequential.history, prob, True)
-        return within_reason(optimum, appraisal)
+        elif misled or any(len(fit.runs.failed) for fit in fits.values()):
+            among = appraisal.sites  # Only these are known to be as the fits say, or to work.
+        setting, history = appraisal.best(self.rng, among), sequential.history
+        return overruled(appraisal, setting, self._screening(), fits, history, prob) or (
+            within_reason(estimated(appraisal, setting, fits, history, prob, True), appraisal)
+        )
+
+    def _confirm(self, model: Model, rounds: int) -> bool:
+        """Spend the last runs in rounds, and tell whether any round refuted the model's choice.
+
+        Each round is at the model's best setting, or at a site that has beaten the last round's.
+        """
+        sequential, challenger, misled = self.sequential, None, False
+        for remaining in range(rounds, 0, -1):
+            if (setting := challenger) is None:
+                appraisal = sequential.appraised(model, True, self.rng)
+                setting = appraisal.region.frame(appraisal.best(self.rng))
+            sequential.run(setting, sequential.left // remaining)
+            challenger = self._challenger(setting)
+            misled |= challenger is not None
+        return misled
 
     def _in_trust_region(self, reserve: int, prob: float) -> Optimum:
-        """The interval is that of the last runs, which had no part in choosing the setting."""
+        """The interval is that of the last runs, which had no part in proposing the setting.
+
+        Half of them are at that setting, and so are the rest unless another site seems better.
+        """
         sequential = self.sequential
         setting = search_locally(sequential, reserve, self.batch, self.rng)
-        region = sequential.known()
-        sequential.run(region.frame(region.encoded(setting)), reserve)
+        region, replicate = sequential.known(), sequential.replicator()
+        proposed = region.frame(region.encoded(setting))
+        replicate(proposed, reserve // 2)
+        for remaining in 2, 1:
+            challenger = self._challenger(proposed)
+            replicate(proposed if challenger is None else challenger, sequential.left // remaining)
         sequential.warn_of_codes()
         fits = self._fits(BayesianKriging())
         appraisal = self._appraisal(fits)
@@ -115,12 +137,26 @@ class Strategy:
         site = int(distance.argmin())
         if failed := distance[site] > 1e-9:  # No run worked there, so it cannot be the answer.
             chosen = appraisal.best(self.rng, runs.settings)
+        if better := overruled(appraisal, chosen, self._screening(), fits, sequential.history, prob):
+            return better
         optimum = estimated(appraisal, chosen, fits, sequential.history, prob, True)
         if failed or runs.count[site] < 2:
             return optimum
         noise = optimum.fit.noise(optimum.setting).item()
         variance = max(runs.variance[site], noise)  # A few runs may all miss a rare event.
         return at_site(optimum, runs, site, variance, runs.count[site] - 1)
+
+    def _challenger(self, setting: pd.DataFrame) -> pd.DataFrame | None:
+        """A site whose runs seem better than those at the setting. Each is a table of one row."""
+        screening = self._screening()
+        region = screening.region
+        (inputs,) = setting.to_dict("records")
+        site = screening.challenger(region.encoded(inputs), region.encoded(self.sequential.start))
+        return None if site is None else region.frame(site)
+
+    def _screening(self) -> Screening:
+        sequential = self.sequential
+        return Screening.of(sequential.runs, sequential.formulation, sequential.known())
 
     def _run_batch(self, guide: Model, count: int, noisy: bool) -> bool:
         """Plan up to that many runs and make them. False if no setting was left to try."""

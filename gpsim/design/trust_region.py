@@ -3,6 +3,9 @@
 One model of the whole region cannot resolve the optimum there. So each batch fits a `LocalModel`,
 moves the box to its best setting, and spreads the next runs over the settings that it cannot yet
 tell from the best. Those runs share random numbers, a few sites at a time.
+
+The model can extrapolate, and so send the box to a poor place. Such a step is rejected: the box goes
+back to any site outside it that is clearly better than the best that it offers.
 """
 
 import math
@@ -16,6 +19,7 @@ from scipy.sparse import csr_array
 from gpsim.core.numerics.arrays import Array
 from gpsim.core.numerics.threads import one_blas_thread
 from gpsim.design.box import Box
+from gpsim.design.fallback import Fallbacks
 from gpsim.design.local_model import LocalModel, LocalSites
 from gpsim.design.region import Region, distinct
 from gpsim.design.search import peak
@@ -30,6 +34,7 @@ _GROWTH = 1.5  # Of the box in one batch, at most.
 _FITTED = 2.5  # How many half-widths from the box's middle the model looks.
 _DOUBT = 1.5  # Times √inputs: a setting that is worse by so many standard deviations is left.
 _PARTICLES = 200
+_BOUND_SDS = 3  # How far a site's upper confidence bound lies above its estimate.
 
 
 def suits_trust_region(region: Region, budget: int) -> bool:
@@ -48,12 +53,19 @@ def search_locally(
     total = sequential.left - reserve
     batch = batch or math.ceil(total / _BATCHES)
     box, guide, leaders = Box.whole(sequential.region), None, []
+    fallbacks = Fallbacks()
     while True:
         runs = sequential.runs
         region, left = sequential.known(), sequential.left - reserve
         with one_blas_thread():
             guide = Guide.of(runs, sequential.sign, region, box, guide)
             best = guide.best(runs, region, box, rng)
+            fallbacks.add(region, guide.sites, guide.upper_bounds())
+            part = box.of(region)
+            if (site := fallbacks.take(guide.offer(best, part), region, part)) is not None:
+                box, leaders = Box.about(region.scaled(site)[0], _RADII[1]), []
+                guide = Guide.of(runs, sequential.sign, region, box, None)
+                best = guide.best(runs, region, box, rng)
             leaders += region.records(best)
             if left < 1:
                 best = guide.steadied(
@@ -71,11 +83,12 @@ def search_locally(
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """A local model, with the map from the `region`'s settings to its points."""
+    """A local model, with the map from the `region`'s settings to its points, and its `sites`."""
 
     region: Region
     frame: Box
     model: LocalModel
+    sites: Array
 
     @classmethod
     def of(cls, runs: Runs, sign: int, region: Region, box: Box, last: "Guide | None") -> "Guide":
@@ -88,7 +101,8 @@ class Guide:
         frame, settings = Box(ends.min(axis=0), ends.max(axis=0)), runs.settings[near]
         points, overlap = _points(region, frame, settings), _overlap(runs, near)
         sites = LocalSites(points, sign * runs.mean[near], overlap)
-        return cls(region, frame, LocalModel.fitted(sites, last.model.parameters if last else None))
+        model = LocalModel.fitted(sites, last.model.parameters if last else None)
+        return cls(region, frame, model, settings)
 
     def points(self, settings: Array) -> Array:
         return _points(self.region, self.frame, settings)
@@ -101,6 +115,17 @@ class Guide:
         if not amid.holds(runs.settings).any():
             amid = region
         return peak(lambda x: -self.model.estimate(self.points(x)), amid, runs.settings, rng)
+
+    def upper_bounds(self) -> Array:
+        """A confidence bound on the loss at each of the `sites`, and at least its runs' mean."""
+        sites = self.model.sites
+        bounds = self.model.estimate(sites.points) + _BOUND_SDS * self.model.sd(sites.points)
+        return np.maximum(bounds, sites.mean)
+
+    def offer(self, best: Array, part: Region) -> float:
+        """The loss that a part of the region offers at its `best`, as far as runs bear that out."""
+        means = self.model.sites.mean[part.holds(self.sites)]
+        return max(self.model.estimate(self.points(best)).item(), min(means, default=-np.inf))
 
     def steadied(self, best: Array, leaders: Array) -> Array:
         """The average of the last batches' best settings, unless the model knows it to be worse."""
