@@ -16,7 +16,7 @@ from gpsim.design.allocation import noise_aware
 from gpsim.design.appraisal import Appraisal
 from gpsim.design.avoidance import Avoidance
 from gpsim.design.axis import Axis
-from gpsim.design.failure_codes import find_codes, warn_of_codes
+from gpsim.design.failure_codes import warn_of_codes
 from gpsim.design.formulation import Formulation
 from gpsim.design.hypercube import hypercube, varying_all
 from gpsim.design.imse import apportion
@@ -28,6 +28,7 @@ from gpsim.execution.entry import Entry, site_key
 from gpsim.execution.experiment import MOST_RUNS, Experiment
 from gpsim.models.model import Model
 from gpsim.runs import Runs
+from gpsim.runs.failure_codes import find_codes
 from gpsim.runs.frames import unused_name
 from gpsim.runs.outputs import UnknownOutputError
 from gpsim.runs.runs import with_failed
@@ -174,7 +175,10 @@ class SequentialDesign:
         region = Region(tuple(axes))
         for each in others:
             region = region.judged_by(Space.of(each))
-        region = ruled(region, self.where, first.settings)
+        anchors = first.settings
+        if self.region.anchors is not None:
+            anchors = np.vstack([anchors, self.region.recoded(self.region.anchors, region.inputs)])
+        region = ruled(region, self.where, anchors)
         for each in first, *others:
             region = Avoidance.of(each, region).limit(region)
         if not region.holds(first.settings).any():

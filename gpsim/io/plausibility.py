@@ -1,12 +1,11 @@
 """Signs that a column was read as asked, but not as meant."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from gpsim.errors import Message, Option, listed, warn
 from gpsim.runs.columns import rows
+from gpsim.runs.failure_codes import find_codes, find_suspects
 from gpsim.runs.structure.names import folded, is_seed
 
 
@@ -26,29 +25,21 @@ def check_input(column: pd.Series) -> None:
 
 
 def check_codes(results: pd.Series) -> None:
-    """Warn of a value such as -1 or 9999 that stands apart from all the other results."""
-    distinct = np.unique(results[np.isfinite(results)])
-    for value in {*distinct[:1], *distinct[-1:]}:
-        rest = distinct[distinct != value]
-        if len(rest) < 4 or not re.fullmatch(r"-1|-9+|9{3,}|-?1e\+\d+", _short(value)):
-            continue
-        gap = np.abs(rest - value).min()
-        only_negative = value < 0 <= rest[0] and gap > 3 * np.median(np.diff(rest))
-        if gap > np.ptp(rest) or only_negative:
-            warn(
-                Message(
-                    f"{results.name!r} is {value:.15g} in {rows(results.index[results == value])}, "
-                    f"and otherwise {rest[0]:.4g} to {rest[-1]:.4g}. If that is a code for a run "
-                    "with no result, give ",
-                    Option("missing", int(value) if abs(value) < 1e15 else float(value)),
-                    ".",
-                )
+    """Warn of each value such as -1 or 9999 that is, or may be, a failure code."""
+    outputs = results[np.isfinite(results)].to_numpy(float)
+    codes = find_codes(outputs, np.arange(len(outputs)))  # Each row stands for a site.
+    codes += find_suspects(outputs[~np.isin(outputs, codes)])
+    for value in codes:
+        rest = outputs[~np.isin(outputs, codes)]
+        others = f", and otherwise {rest.min():.4g} to {rest.max():.4g}" if len(rest) else ""
+        warn(
+            Message(
+                f"{results.name!r} is {value:.15g} in {rows(results.index[results == value])}"
+                f"{others}. If that is a code for a run with no result, give ",
+                Option("missing", int(value) if value % 1 == 0 and abs(value) < 1e15 else value),
+                ".",
             )
-
-
-def _short(value: float) -> str:
-    """The number in full, but a million and higher powers of ten as in 1e+06."""
-    return f"{value:g}" if float(f"{value:g}") == value else f"{value:.15g}"
+        )
 
 
 def _check_levels(column: pd.Series) -> None:

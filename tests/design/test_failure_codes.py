@@ -2,10 +2,11 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpsim
-from gpsim.design.failure_codes import find_codes
+from gpsim.runs.failure_codes import find_codes
 
 SITE = np.arange(40) // 4
 X = SITE / 9
@@ -52,6 +53,46 @@ def test_other_codes_are_found_where_no_result_could_be():
 )
 def test_penalties_caps_and_coarse_outputs_are_results(outputs, sign):
     assert find_codes(outputs, SITE, sign) == []
+
+
+def read(outputs, tmp_path, **options):
+    """The runs of a file with these results, and the codes that its warnings propose."""
+    pd.DataFrame({"x": X, "y": outputs}).to_csv(path := tmp_path / "runs.csv", index=False)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        runs = gpsim.read_runs(path, inputs="x", output="y", **options)
+    return runs, [each.message.options["missing"] for each in caught if "code" in str(each.message)]
+
+
+@pytest.mark.parametrize("where", [SCATTERED, REGION, ONCE])
+@pytest.mark.parametrize("code", [2147483647, 9999.99, -999.9, -1, -1e30, 3.40282e38])
+def test_a_file_has_the_same_codes_and_the_remedy_drops_them(code, where, tmp_path):
+    outputs = np.where(where, code, COST)
+    assert read(outputs, tmp_path)[1] == find_codes(outputs, SITE) == [code]
+    runs, proposed = read(outputs, tmp_path, missing=code)
+    assert runs.count.sum() == (~where).sum() and not proposed
+
+
+def test_a_code_in_single_precision_is_found():
+    code = float(np.float32(-999.9))
+    assert find_codes(np.where(ONCE, code, COST), SITE) == [code]
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    [
+        COST + 1e6 * REGION,
+        np.where(REGION, 0, 1e3 + COST),
+        np.where(SCATTERED, 3600, COST),
+        np.arange(40) % 7 - 1.0,
+        np.where(ONCE, 999.99, 40 * COST),
+        np.where(ONCE, 1e6, 4e4 * COST),
+        np.minimum(40 * COST, 999),
+        np.where(REGION, -1, -COST / 400 - 0.8),
+        np.where(ONCE, 1000, COST),
+    ],
+)
+def test_real_values_in_a_file_raise_no_alarm(outputs, tmp_path):
+    assert not read(outputs, tmp_path)[1]
 
 
 def searched(code, fails, sign=1, **options):
