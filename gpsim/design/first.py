@@ -13,6 +13,7 @@ from gpsim.design.hypercube import hypercube, varying_all
 from gpsim.design.region import Bounds, Region, combinations, distinct
 from gpsim.design.rule import Rule, ruled
 from gpsim.design.search import farthest
+from gpsim.design.sliver import spread_from
 from gpsim.errors import DataError, Message, Option, check_count, warn
 from gpsim.simulators.plans import as_plan
 
@@ -99,6 +100,9 @@ def _spread(region: Region, asked: int | None, rng: np.random.Generator) -> Arra
     settings = np.vstack(
         [settings, farthest(region.survey, settings, region, sites - len(settings))]
     )
+    if len(settings) < min(sites, region.usable_size):  # A rule has left the survey too few.
+        more = spread_from(settings, region, 2 * sites, rng)
+        settings = np.vstack([settings, farthest(more, settings, region, sites - len(settings))])
     if asked and len(settings) < asked:
         warn(f"There are only {len(settings)} settings to choose from, so the plan has those.")
     return _rounded(region, varying_all(region, settings) if sites > 1 else settings, sites)
@@ -134,7 +138,7 @@ def _grid(region: Region, count: int) -> Array:
 
 def evenly(axis: Axis, count: int) -> Array:
     """Up to that many values from end to end, or all that are listed."""
-    if axis.values is not None or axis.size <= count:
+    if (axis.values is not None and not axis.step) or axis.size <= count:
         return axis.pick(np.arange(axis.size, dtype=float))
     inner = _tidy(axis, axis.extent.at(np.linspace(0, 1, count)[1:-1]), 1000 * count)
     return np.unique(axis.nearest(np.r_[axis.low, inner, axis.high]))
@@ -142,12 +146,13 @@ def evenly(axis: Axis, count: int) -> Array:
 
 def _rounded(region: Region, settings: Array, sites: int) -> Array:
     """Easier to read, and safe from a spreadsheet's rounding. Those that a rule needs are kept."""
-    columns = zip(region.axes, settings.T, strict=True)
-    rounded = np.column_stack([_tidy(axis, values, 100 * sites) for axis, values in columns])
+    spans = np.ptp(region.scaled(region.survey), axis=0)  # A rule may leave little of a range.
+    parts = 100 * sites / 10 ** np.ceil(np.log10(spans.clip(1e-9, 1)))
+    rounded = np.column_stack(list(map(_tidy, region.axes, settings.T, parts)))
     return np.where(region.usable(rounded)[:, None], rounded, settings)
 
 
-def _tidy(axis: Axis, values: Array, parts: int) -> Array:
+def _tidy(axis: Axis, values: Array, parts: float) -> Array:
     """In the fewest digits that still tell so many parts of the range apart."""
     if math.isfinite(axis.size):
         return values
