@@ -11,13 +11,17 @@ import pandas as pd
 
 from gpsim.core.numerics.arrays import Array
 from gpsim.errors import DataError
-from gpsim.runs.columns import Input
-from gpsim.runs.ranges import Log, Range
+from gpsim.runs.columns import LARGEST, Input
+from gpsim.runs.ranges import Log, Range, Steps, WholeLog
+
+_LARGEST_WHOLE = 2**53  # Values are held as floats, which skip whole numbers beyond this.
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """One input's values: all from `low` to `high`, those a `step` apart, or those listed.
+
+    Steps with fractions are listed too, since sums of floats would miss their decimal values.
 
     A log input's are spread and compared on the log scale, with the `shift` of `Range`.
     """
@@ -25,13 +29,32 @@ class Axis:
     input: Input
     low: float
     high: float
-    step: int = 0
+    step: float = 0
     values: Array | None = None
     shift: float = 1.0
 
     @classmethod
     def stated(cls, name: str, given: Any, known: Input | None = None) -> "Axis":
         """The axis that the user's bounds describe, for an input that may be known from runs."""
+        axis = cls._of(name, given, known)
+        largest = _LARGEST_WHOLE if axis.step and axis.values is None else LARGEST
+        if max(-axis.low, axis.high) > largest:
+            kind = "Whole numbers" if largest == _LARGEST_WHOLE else "Numbers"
+            raise DataError(
+                f"The bounds of {name!r} are too wide. {kind} can go up to {largest:.0e} in size. "
+                "Narrow them, or use larger units."
+            )
+        if isinstance(given, Log) and math.isinf(given.high / given.low):
+            raise DataError(f"The bounds of {name!r} span over 300 decades. Narrow them.")
+        return axis
+
+    @classmethod
+    def _of(cls, name: str, given: Any, known: Input | None) -> "Axis":
+        if isinstance(given, Steps):
+            low, second, *_ = values = sorted(given)
+            return replace(cls.among(Input(name), np.array(values)), step=second - low)
+        if isinstance(given, WholeLog):
+            known = Input(name, "integer")
         if isinstance(given, Log):
             return cls.between((known or Input(name)).logged(np.array(given)), *given)
         if isinstance(given, range) and given and not (known and known.levels):

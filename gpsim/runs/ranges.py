@@ -69,6 +69,18 @@ class Log(tuple[float, float]):
         return f"Log({self.low!r}, {self.high!r})"
 
 
+class WholeLog(Log):
+    """Bounds on the log scale that hold only whole numbers."""
+
+    __slots__ = ()
+
+
+class Steps(set[float]):
+    """Bounds that hold two or more equally spaced numbers, as a `range` does for whole ones."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Range:
     """The values from `low` to `high`, and the scale on which distances between them are taken.
