@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -14,6 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from gpsim.errors import DataError
 from gpsim.execution import display
+from gpsim.execution.dask_gate import DaskGate, Withdrawn
 
 _REFRESH_SECONDS = 0.2
 
@@ -74,10 +75,13 @@ def _share[T](
     waiting: dict[Future[T], int] = {}
     done: SimpleQueue[Future[T]] = SimpleQueue()
     faults: list[Exception] = []
+    gate = DaskGate.of(executor)
 
     def collect(future: Future[T]) -> None:
         lost = CancelledError("A task was cancelled") if future.cancelled() else future.exception()
-        if future in waiting:
+        if lost is None and isinstance(future.result(), Withdrawn):
+            waiting.pop(future, None)
+        elif future in waiting:
             try:
                 finish(waiting.pop(future), future.result() if lost is None else lost)
             except Exception as fault:  # It must not cost the results that are still to come.
@@ -96,7 +100,7 @@ def _share[T](
             if faults or until():
                 break
             try:
-                future = executor.submit(task)
+                future = executor.submit(gate.before(task) if gate else task)
             except BrokenExecutor as error:
                 future = Future()
                 future.set_exception(error)
@@ -106,9 +110,11 @@ def _share[T](
                 collect_next()
         while waiting and not (faults or until()):
             collect_next()
-        cancel()
-        while waiting:
-            collect_next()
+        with gate.closed() if gate and waiting else nullcontext(False) as closed:
+            if not closed:
+                cancel()
+            while waiting:
+                collect_next()
     finally:
         cancel()
         for future in [each for each in waiting if each.done() and each.exception() is None]:

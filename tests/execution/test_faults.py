@@ -4,6 +4,7 @@ import errno
 import multiprocessing
 import os
 import signal
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -149,6 +150,42 @@ def test_settings_that_always_fail_are_no_outage(threads):
         assert grid(fragile, executor=pool).count.sum() == 30
         runs = gpsim.simulate(fragile, [0, 1], replications=[100, 2], rng=0, executor=pool)
     assert (runs.count.sum(), len(runs.failed)) == (2, 100)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* runs failed")
+@pytest.mark.parametrize("outage", [False, True])
+def test_dask_awaits_a_long_run_when_others_fail_in_a_row(outage, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    log = tmp_path / "started"
+
+    def uneven(inputs, rng):
+        """The first run to start is long. It outlasts the second, which works, and ten failures."""
+        with log.open("ab", buffering=0) as file:
+            file.write(b"%3d\n" % inputs["x"])
+            call = file.tell() // 4
+        while call == 1 and log.stat().st_size // 4 < 12:
+            time.sleep(0.05)
+        time.sleep(2 if call == 1 else 0.05)
+        if call > 2 and (outage or call <= 12):
+            raise ConnectionError("no licence")
+        return call
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+        pytest.raises(gpsim.DataError, match="^ConnectionError")
+        if outage
+        else nullcontext() as stop,
+    ):
+        runs = gpsim.simulate(uneven, {"x": range(60)}, replications=1, rng=0, executor=client)
+    runs, started = stop.value.runs if outage else runs, log.read_text().split()
+    assert runs.results.min() == 1 and started.count(started[0]) <= 1 + outage  # For its check.
+    if outage:
+        assert len(started) < 40
+    else:
+        assert len(started) == 60 and runs.count.sum() + len(runs.failed) == 60
 
 
 @contextmanager
