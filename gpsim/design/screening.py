@@ -48,7 +48,8 @@ class SiteMeans(NamedTuple):
         near = replicated[KDTree(points[replicated]).query(points, ranks + 1)[1]]
         degrees = runs.count[near] - 1
         variance = np.fmax(runs.variance, np.average(runs.variance[near], 1, degrees))
-        if np.isin(runs.results, (0, 1)).all():  # Agresti and Coull's variance for a chance.
+        if runs.results is not None and np.isin(runs.results, (0, 1)).all():
+            # Agresti and Coull's variance for a chance, which is never 0.
             chance = (runs.mean * runs.count + 2) / (runs.count + 4)
             variance = np.maximum(variance, chance * (1 - chance))
         columns = np.array([runs.mean, np.sqrt(variance / runs.count), degrees.sum(axis=1)])
@@ -105,12 +106,12 @@ class Screening:
         """The best replicated site that is clearly feasible, and clearly better than the setting.
 
         The `loss` and its standard `error` are a fit's, with an infinite loss if that finds the
-        setting infeasible. Otherwise the runs at the setting take their place, if there are several.
+        setting infeasible. Otherwise the setting's own runs take their place, if it has several.
         """
         replicated, site = self.count > 1, self.site_at(setting)
         if site is not None and replicated[site] and np.isfinite(loss):
             loss, error = self._loss_at(site)
-        level = min(_LEVEL, 1 - self.formulation.confidence) / max(replicated.sum(), 1)
+        level = min(_LEVEL, 1 - self.formulation.confidence) / max(int(replicated.sum()), 1)
         return self._best_below(loss, error, np.where(replicated, level, np.nan))
 
     def is_infeasible(self, setting: Array) -> bool:

@@ -137,7 +137,9 @@ class Strategy:
         site = int(distance.argmin())
         if failed := distance[site] > 1e-9:  # No run worked there, so it cannot be the answer.
             chosen = appraisal.best(self.rng, runs.settings)
-        if better := overruled(appraisal, chosen, self._screening(), fits, sequential.history, prob):
+        if better := overruled(
+            appraisal, chosen, self._screening(), fits, sequential.history, prob
+        ):
             return better
         optimum = estimated(appraisal, chosen, fits, sequential.history, prob, True)
         if failed or runs.count[site] < 2:

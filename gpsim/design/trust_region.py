@@ -4,8 +4,8 @@ One model of the whole region cannot resolve the optimum there. So each batch fi
 moves the box to its best setting, and spreads the next runs over the settings that it cannot yet
 tell from the best. Those runs share random numbers, a few sites at a time.
 
-The model can extrapolate, and so send the box to a poor place. Such a step is rejected: the box goes
-back to any site outside it that is clearly better than the best that it offers.
+The model can extrapolate, and so send the box to a poor place. Such a step is rejected: the box
+goes back to any site outside it that is clearly better than the best that it offers.
 """
 
 import math
@@ -52,8 +52,8 @@ def search_locally(
     _fill_region(sequential, each, reserve, rng)
     total = sequential.left - reserve
     batch = batch or math.ceil(total / _BATCHES)
-    box, guide, leaders = Box.whole(sequential.region), None, []
-    fallbacks = Fallbacks()
+    box, guide, fallbacks = Box.whole(sequential.region), None, Fallbacks()
+    leaders: list[dict[str, Any]] = []
     while True:
         runs = sequential.runs
         region, left = sequential.known(), sequential.left - reserve
