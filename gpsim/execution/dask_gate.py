@@ -7,10 +7,20 @@ scheduler as it starts, and ends at once if that is set.
 
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
+
+
+class DaskExecutor(Executor):
+    """A Dask client's own executor, together with the `client`, which a gate needs."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self._executor = client, client.get_executor(pure=False)
+
+    def submit[T](self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        return self._executor.submit(fn, *args, **kwargs)
 
 
 class Withdrawn:
@@ -25,13 +35,12 @@ class DaskGate:
 
     @classmethod
     def of(cls, executor: Executor) -> "DaskGate | None":
-        """A new gate, if the executor is Dask's."""
-        module = sys.modules.get("distributed.cfexecutor")  # Importing Dask would take seconds.
-        if module is None or not isinstance(executor, module.ClientExecutor):
+        """A new gate, if the executor is Dask's. One from `get_executor` has the default client."""
+        if (dask := sys.modules.get("distributed")) is None:  # Importing it would take seconds.
             return None
-        from distributed import Event
-
-        return cls(Event(client=executor._client))
+        if isinstance(executor, DaskExecutor):
+            return cls(dask.Event(client=executor.client))
+        return cls(dask.Event()) if isinstance(executor, dask.cfexecutor.ClientExecutor) else None
 
     def before(self, task: Callable[[], Any]) -> Callable[[], Any]:
         """The task, which gives `Withdrawn` instead if it starts while the gate is closed."""

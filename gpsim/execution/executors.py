@@ -14,7 +14,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from gpsim.errors import DataError
 from gpsim.execution import display
-from gpsim.execution.dask_gate import DaskGate, Withdrawn
+from gpsim.execution.dask_gate import DaskExecutor, DaskGate, Withdrawn
 
 _REFRESH_SECONDS = 0.2
 
@@ -24,7 +24,7 @@ def as_executor(executor: Any) -> Executor | None:
     if executor is None or isinstance(executor, Executor):
         return executor
     if hasattr(executor, "get_executor") and not isinstance(executor, type):
-        return executor.get_executor(pure=False)
+        return DaskExecutor(executor)
     raise DataError(
         "executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor(4), or a "
         f"Dask Client; got {executor!r}."

@@ -179,7 +179,8 @@ def test_dask_awaits_a_long_run_when_others_fail_in_a_row(outage, tmp_path):
         if outage
         else nullcontext() as stop,
     ):
-        runs = gpsim.simulate(uneven, {"x": range(60)}, replications=1, rng=0, executor=client)
+        executor = client if outage else client.get_executor(pure=False)
+        runs = gpsim.simulate(uneven, {"x": range(60)}, replications=1, rng=0, executor=executor)
     runs, started = stop.value.runs if outage else runs, log.read_text().split()
     assert runs.results.min() == 1 and started.count(started[0]) <= 1 + outage  # For its check.
     if outage:
