@@ -381,7 +381,7 @@ def design(
     Parameters
     ----------
     bounds
-        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
+        An input's range, with `:STEP`, `:int`, `:log` or `:int:log` after it if need be; or
         NAME=VALUE for each label or number that it may take. Repeat it for each input.
     sites
         The number of settings. By default ten for each input that varies.

@@ -167,7 +167,7 @@ class Question(_Objective):
     Parameters
     ----------
     bounds
-        An input's range, with `:log` after it for the log scale or `:int` for whole numbers; or
+        An input's range, with `:STEP`, `:int`, `:log` or `:int:log` after it if need be; or
         NAME=VALUE for each value it may take. By default, as in the runs.
     keep_relations
         Keep each linear relation that all the runs keep, such as shares that sum to 1.

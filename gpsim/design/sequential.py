@@ -30,7 +30,7 @@ from gpsim.models.model import Model
 from gpsim.runs import Runs
 from gpsim.runs.failure_codes import find_codes
 from gpsim.runs.frames import unused_name
-from gpsim.runs.outputs import UnknownOutputError
+from gpsim.runs.outputs import UnknownOutputError, check_output_count
 from gpsim.runs.runs import with_failed
 from gpsim.runs.space import Space
 from gpsim.simulators.plans import check_total
@@ -226,6 +226,7 @@ class SequentialDesign:
 
     def _check_names(self) -> None:
         """Refuse outputs that the runs so far do not name, once any run has given a result."""
+        check_output_count(self._outputs.columns)
         try:
             if self._results().count().any():
                 self.formulation.among(list(self._outputs))

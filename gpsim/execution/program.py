@@ -157,7 +157,7 @@ class Program:
         return bool(self.result or files.templates or files.copies or self._failed_folder)
 
     def _for_job(self, files: Mapping[str, Path]) -> Self:
-        """A copy that knows these files as they are now, and tells its runs on any executor."""
+        """A copy that remembers these files as they are now, so that any worker sees a change."""
         program = copy_of(self)
         vars(program)["_pristine"] = {name: stamp_of(path) for name, path in files.items()}
         return program

@@ -112,3 +112,13 @@ def test_a_formula_leads_to_the_little_that_it_allows(command, rule):
 @pytest.mark.parametrize("rule", [f"{SUM}<=1 and x0+x1>1.1", "x0+0.7*x1+x2==1.2345"])
 def test_a_contradiction_or_an_equation_of_real_inputs_is_refused(command, rule):
     assert command(f"design {BOX} --where", rule).refused("contradict")
+
+
+@pytest.mark.slow
+def test_whole_numbers_on_a_log_scale_stay_whole_for_a_log_input(command):
+    size = np.repeat([1.5, 3, 10, 30, 60, 100], 3)
+    cost = np.log(size) + np.tile([-0.1, 0, 0.1], 6)
+    pd.DataFrame({"size": size, "cost": cost}).to_csv("sizes.csv", index=False)
+    command("fit sizes.csv -x size -y cost --log size --model stochastic")
+    found = command("infer results --observed cost=2.3 --bounds size=2:90:int:log").table
+    assert found[["estimate", "lower", "upper"]].isin(range(2, 91)).all(axis=None)

@@ -138,7 +138,8 @@ def _shared_ranges(spaces: Sequence[Space], names: list[str]) -> dict[str, tuple
 
 def _within(axis: Axis, given: Any, rng: np.random.Generator) -> Quantile:
     """The prior, cut off where the runs end."""
-    if axis.input.log and is_range(given) and given[1] > 0:  # It stays on the log scale.
+    # A plain range stays on the input's log scale.
+    if axis.input.log and is_range(given) and not isinstance(given, Log) and given[1] > 0:
         given = Log(
             given[0] if given[0] > 0 else min(axis.low or axis.shift, given[1] / 10), given[1]
         )
