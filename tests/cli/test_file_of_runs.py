@@ -296,6 +296,29 @@ def test_one_of_its_own_columns_may_be_deleted(job, name):
     check_every_run_is_there()
 
 
+@pytest.mark.parametrize("form", ["${:,.6f}", "{:.6%}", "{:,.6f}", "{:.9E}"])
+def test_numbers_that_are_saved_as_they_are_shown(job, form):
+    job()
+    before, table = gpsim.read_runs(FILE), pd.read_csv(FILE)
+    table[["x", "y"]] = table[["x", "y"]].map(form.format)
+    table.to_csv(FILE, index=False)
+    job()
+    job(1)
+    after = gpsim.read_runs(FILE).to_frame()
+    pd.testing.assert_frame_equal(after[:4], before.to_frame(), atol=1e-6)
+    assert len(after) == len(lines_of("calls")) == 8
+
+
+@pytest.mark.parametrize("slip", ["#DIV/0!", "about 2.5", "n/a"])
+def test_text_in_a_numeric_input_does_not_make_labels_of_it(command, job, slip):
+    job()
+    view = View.opened(FILE)
+    view.rows[2][view.position("x")] = slip
+    view.save(FILE)
+    assert command(f"fit {FILE}").refused("row 3")
+    assert command(f"{RUN} --seed 1 {PROGRAM}").refused("row 3")
+
+
 def test_without_an_input_the_file_is_refused_untouched(command, job):
     job()
     pd.read_csv(FILE).drop(columns="x").to_csv(FILE, index=False)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gpsim.errors import DataError
 from gpsim.execution.cells import is_number, label_in, labels_in, value_in
 from gpsim.execution.entry import Entry
 from gpsim.execution.placeholders import SEED
@@ -33,6 +34,8 @@ class Contents:
         The rows that end before the last letter of their plan, as after a crash.
     is_ours : Series of bool
         The whole rows that gpsim wrote. The user typed the rest.
+    numeric : list of int
+        The positions of the outputs, and of the inputs that are no labels.
     """
 
     def __init__(self, cells: pd.DataFrame, separator: str | None = None) -> None:
@@ -47,6 +50,10 @@ class Contents:
         self.is_ours = has_seed & (has_command | (plan.str.len() == PLAN_LETTERS)) & ~self.is_cut
         self.origins = [origin_in(label_in(cell)) for cell in self.own(COMMAND)[self.is_ours]]
         self.columns = Columns.of(self.cells[self.is_ours], own, self.origins)
+        self.numeric = [i for i in self.columns.inputs.values() if not self._has_labels(i)]
+        self.numeric += self.columns.outputs.values()
+        for i in self.numeric:
+            self.cells.isetitem(i, _without_signs(self.cells.iloc[:, i]))
 
     def own(self, role: str) -> pd.Series:
         """One of gpsim's own columns, which is empty if the user has deleted it."""
@@ -57,9 +64,9 @@ class Contents:
     @cached_property
     def decimal(self) -> str:
         """The decimal mark. gpsim writes no mark for thousands, so 1,234 is seldom one."""
-        positions = [i for i in self.columns.inputs.values() if not self.has_labels(i)]
-        positions += self.columns.outputs.values()
-        cells = pd.Series(self.cells.iloc[:, positions][self.is_ours].to_numpy().ravel(), dtype=str)
+        cells = pd.Series(
+            self.cells.iloc[:, self.numeric][self.is_ours].to_numpy().ravel(), dtype=str
+        )
         cells = cells[are_numbers(cells)]
         points, commas = (cells.str.fullmatch(rf".*[{mark}][0-9eE+-]*").sum() for mark in ".,")
         if points or commas:
@@ -69,13 +76,23 @@ class Contents:
             return "," if unlike_thousands or (commas > points and self._separator != ",") else "."
         return "," if self._separator == ";" else "."
 
-    def has_labels(self, position: int) -> bool:
-        """Whether an input's column holds labels, by the runs that succeeded if any did."""
-        worked = self.is_ours & (self.own(ERROR) == "")
-        cells = self.cells.iloc[:, position][worked if worked.any() else self.is_ours]
-        cells = cells[cells != ""]
-        plain = cells.str.strip().str.replace(r"(?<=[0-9])[.,](?=[0-9]{3}[.,])", "", regex=True)
-        return not all(map(is_number, plain.str.replace(",", ".").unique()))
+    def _has_labels(self, position: int) -> bool:
+        """Whether an input's column holds labels, by the runs that succeeded if any did.
+
+        A label that looks like a number has an apostrophe, so text among bare numbers is a slip.
+        Rows of format 1 have none before labels such as 50%.
+        """
+        cells, worked = (
+            self.cells.iloc[:, position][self.is_ours],
+            self.own(ERROR)[self.is_ours] == "",
+        )
+        is_guarded = pd.Series([bool(each.inputs) for each in self.origins], cells.index, bool)
+        numeric = cells.str.strip().str.replace(",", ".").map(is_number).astype(bool)
+        numeric |= is_guarded & are_numbers(cells)
+        kept = (cells != "") & (worked if worked.any() else True)
+        return bool(
+            cells[kept].str.startswith("'").any() or 2 * numeric[kept].sum() <= kept.sum() > 0
+        )
 
     def runs(self, known: Mapping[str, Collection[str]]) -> dict[int, Run]:
         """gpsim's rows, by their place among all. `known` has the labels to expect, by input."""
@@ -105,13 +122,14 @@ class Contents:
     def _values(self, position: int, known: Collection[str]) -> list[Any]:
         column = self.cells.iloc[:, position]
         cells = column[self.is_ours].tolist()
-        if self.has_labels(position):
+        if position not in self.numeric:
             return list(map(labels_in(cells, known).get, cells))
-        exact = [value_in(cell.strip()) for cell in cells]
-        return [
-            value if number is None or number == value else number
-            for value, number in zip(exact, self._numbers(column), strict=True)
-        ]
+        exact, numbers = [value_in(cell.strip()) for cell in cells], self._numbers(column)
+        if None in numbers:
+            line = column.index[self.is_ours][numbers.index(None)]
+            raise DataError(f"Column {column.name!r} has no number in row {line}. Correct that.")
+        # A whole number stays an int.
+        return [a if a == b else b for a, b in zip(exact, numbers, strict=True)]
 
     def _numbers(self, column: pd.Series) -> list[float | None]:
         """Of gpsim's rows. Text is None."""
@@ -119,3 +137,12 @@ class Contents:
         notation = Notation(self.cells, self._separator, self.decimal, [])
         numbers = notation.numbers(text.where(are_numbers(text), ""))
         return [number if abs(number) < float("inf") else None for number in numbers.tolist()]
+
+
+def _without_signs(column: pd.Series) -> pd.Series:
+    """A spreadsheet may save 0.25 as 25%, or 4 as $4.00, above later runs that are plain."""
+    signed = column.str.contains("[%$€£¥]") & are_numbers(column)
+    bare = column.str.replace(r"\s*[$€£¥]\s*", "", regex=True).str.replace(
+        r"\s*%", "e-2", regex=True
+    )
+    return column.mask(signed, bare)

@@ -56,9 +56,8 @@ class RunsFile(Record):
         self._excused: set[tuple[str, int]] = set()
         self._obstacle: str | None = None  # Why the file is behind its unsaved copy, if it is.
         with self.opening():
-            self._own(
-                ledger_in(self._file, self._known)
-            )  # So as to leave no lock beside another's.
+            # Before the lock too, so as to leave none beside a file that is not ours.
+            self._own(ledger_in(self._file, self._known))
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.lock.acquire()
             self._ledger = self._own(ledger_in(self._file, self._known))
@@ -126,6 +125,7 @@ class RunsFile(Record):
             # A plan that only failed was likely a slip, and its settings may be no settings at all.
             self._excused |= self._entries.keys() - {run.key for run in own}
             self._entries = {run.key: run for run in own}
+            self._ledger.tidy(self._excused)
         self._recognise(plan)
         found = [self._entries.get(run.key) for run in plan]
         self._plans |= {run.key: self.plan for run in found if run}  # Its cell may be cleared.

@@ -113,11 +113,13 @@ class Sheet:
             self._content += self._encoded("", [row])
 
     def insert_column(self, position: int, name: str) -> None:
-        for row in self.rows:
-            if len(row) > position or len(row) == len(self.header):
-                row.insert(position, "")
-        self.header.insert(position, self.written(name))
-        self.changed()
+        def widened(row: list[str], cell: str) -> list[str]:
+            reaches = len(row) > position or len(row) == len(self.header)
+            return [*row[:position], cell, *row[position:]] if reaches else row
+
+        # All at once, so that Ctrl-C cannot leave some rows under the wrong names.
+        rows = [widened(row, "") for row in self.rows]
+        self.header, self.rows, self._content = widened(self.header, self.written(name)), rows, None
 
     def changed(self) -> None:
         self._content = None

@@ -38,11 +38,13 @@ def _table(found: Contents, separator: str | None, decimal: str | None, notes: l
         names.append(unused_name(label_in(name).strip() or f"column {i + 1}", names))
     inputs = [names[i] for i in columns.inputs.values()]
     outputs = [names[i] for i in columns.outputs.values()]
-    labels = [names[i] for i in columns.inputs.values() if found.has_labels(i)]
+    labels = [names[i] for i in columns.inputs.values() if i not in found.numeric]
     seed, cells = names[columns.own[SEED]], found.cells.set_axis(names, axis=1)
     for name, column in list(cells.items()):
         cells[name] = column.map(labels_in(column)) if name in labels else column.str.strip()
     cells = cells[_are_runs(found, cells[inputs], cells[outputs], notes)]
+    if empty := [name for name in inputs if len(cells) and not any(cells[name])]:
+        raise DataError(f"The column of the input {listed(empty)} is empty. Put its values back.")
     failed = _failed(found, cells[[*inputs, seed]], cells[outputs], notes)
     cells = cells.loc[failed.index]
     if columns.doubtful:
