@@ -67,6 +67,18 @@ class Arguments:
             if _is_file(self.workspace.home / path) and not self.workspace.place_of(path)
         }
 
+    def scratch_files(self, values: Values) -> dict[str, Path]:
+        """Those of them that a run may get a copy of, if runs turn out to write them.
+
+        A full path is shared on purpose. A script changes by an edit, and may need its neighbours.
+        """
+        shared = self.shared_files(values).items()
+        return {
+            name: path
+            for name, path in shared
+            if not (Path(name).anchor or quoting.is_script(path))
+        }
+
     def _located(self, typed: str, argument: str, values: Values) -> str:
         """With the path that leads there from the run's own folder, if it names something."""
         for flag, path in self._paths_in(typed, argument, values):

@@ -70,12 +70,15 @@ def files_of(program: Program, inputs: Collection[str]) -> dict[str, Path]:
     with suppress(DataError):  # Its name has a placeholder.
         executable = Path(arguments.executable(program.arguments[0]))
         files[executable.name] = executable
-    # Files whose names differ from run to run are left out.
-    values = dict.fromkeys([*inputs, SEED], "\0")
-    files |= arguments.shared_files(values)
+    files |= arguments.shared_files(any_values(inputs))
     for place, source in (
         *arguments.workspace.copies.items(),
         *arguments.workspace.templates.items(),
     ):
         files[place.with_name(source.name).as_posix()] = source
     return files
+
+
+def any_values(inputs: Collection[str]) -> dict[str, str]:
+    """Values that no file's name has, so that arguments name only the files of every run."""
+    return dict.fromkeys([*inputs, SEED], "\0")

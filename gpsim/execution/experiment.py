@@ -99,7 +99,7 @@ class Experiment:
             self._program = ProgramJob(simulator, inputs, own, progress)
             self._simulator = self._program.program
             if self._executor:
-                self._program.share_folder(self._job)
+                self._program.share_folders(self._job)
 
     @contextmanager
     def underway(
@@ -189,7 +189,9 @@ class Experiment:
             self._batch = journal.recall(plan, codes)
             order.sort(key=lambda item: journal.has_tried(item[1]))  # So that a restart gets on.
         while missing := {row: run for row, run in order if not self._batch[row]}:
-            self._make(missing, self._keep, until=self._failing)
+            self._make(missing, self._keep, until=self._must_pause)
+            for row in self._program.take_disturbed(self._batch) if self._program else ():
+                self._batch[row] = None
             if self._failing():
                 self._check_for_outage()
         if failures := self.failures:
@@ -240,6 +242,9 @@ class Experiment:
             self._streak.append(entry)
         if self._journal:
             self._journal.record(entry)
+
+    def _must_pause(self) -> bool:
+        return self._failing() or bool(self._program and self._program.has_disturbed)
 
     def _failing(self) -> bool:
         if self._succeeded or not self._streak:

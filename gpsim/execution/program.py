@@ -164,8 +164,7 @@ class Program:
 
     def _in_own_folder(self, values: Mapping[str, Any]) -> Result:
         """A file that an argument names is shared by all runs, but only while none changes it."""
-        shared = self._arguments.shared_files(values)
-        named = {name: path for name, path in shared.items() if not Path(name).anchor}
+        named = self._arguments.scratch_files(values)
         before = {path: self._pristine.get(path, stamp_of(named[path])) for path in named}
 
         def changed() -> set[str]:

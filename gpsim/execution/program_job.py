@@ -1,23 +1,24 @@
 """What a job watches while a program makes its runs, and tells the user once."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
 
-from gpsim.errors import FitWarning, issue, withheld
+from gpsim.errors import FitWarning, issue, listed, warn, withheld
 from gpsim.execution import display
-from gpsim.execution.command import check_settings, files_of
+from gpsim.execution.command import any_values, check_settings, files_of
 from gpsim.execution.entry import Entry
 from gpsim.execution.placeholders import SEED
 from gpsim.execution.program import Program
+from gpsim.execution.quoting import is_script
 from gpsim.execution.result_format import described
-from gpsim.execution.sharing import SharedFolder
+from gpsim.execution.sharing import SharedFolders
 from gpsim.execution.versions import Versions
 
 # By job. Runs on this process's threads find theirs here, and those in other processes find none.
-_FOLDERS: WeakValueDictionary[str, SharedFolder] = WeakValueDictionary()
+_FOLDERS: WeakValueDictionary[str, SharedFolders] = WeakValueDictionary()
 
 
 class ProgramJob:
@@ -34,14 +35,40 @@ class ProgramJob:
         self.program, self.versions = program._for_job(files), Versions(files)
         self._told: set[str] = set()
         self._show_first = show_first
-        # A run with its own folder gets a copy of a file that an argument names, if runs change it.
-        copied = [path for name, path in files.items() if not Path(name).anchor]
-        ignored = [*records, *copied * program._has_own_folder]
-        self._folder = SharedFolder(program._arguments.workspace.home, ignored)
+        arguments = program._arguments
+        folders = [] if program._has_own_folder else [arguments.workspace.home]
+        # A script may go to its own folder, unless it is a copy or a command of the system's.
+        named = arguments.shared_files(any_values(inputs))
+        if Path(program.arguments[0]).name != program.arguments[0]:
+            named |= {"": arguments.workspace.home / program.arguments[0]}
+        scripts = [
+            path
+            for path in named.values()
+            if is_script(path) and not arguments.workspace.place_of(str(path))
+        ]
+        folders += [path.resolve().parent for path in scripts]
+        copied = arguments.scratch_files(any_values(inputs)) if program._has_own_folder else {}
+        self._folders = SharedFolders(dict.fromkeys(folders), [*records, *copied.values()])
 
-    def share_folder(self, job: str) -> None:
+    def share_folders(self, job: str) -> None:
         """Have the runs of the job with this name take turns, if they overwrite the same file."""
-        _FOLDERS[job] = self._folder
+        _FOLDERS[job] = self._folders
+
+    @property
+    def has_disturbed(self) -> bool:
+        """Whether runs that were kept have turned out to have met in a file."""
+        return bool(self._folders.disturbed)
+
+    def take_disturbed(self, batch: Sequence[Entry | None]) -> list[int]:
+        """The rows of those runs. Any of an earlier batch can only be told of."""
+        disturbed, self._folders.disturbed = self._folders.disturbed, []
+        made = [run and {**run.inputs, SEED: run.seed} for run in batch]
+        if earlier := [values[SEED] for values in disturbed if values not in made]:
+            warn(
+                f"The runs with the seeds {listed(earlier)} met in that file too, and have been "
+                "used already. Their results may be another run's, so start again in a new file."
+            )
+        return [row for row, values in enumerate(made) if values in disturbed]
 
     def check(self, settings: Iterable[Mapping[str, Any]]) -> None:
         check_settings(self.program, settings)

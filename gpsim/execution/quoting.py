@@ -2,7 +2,8 @@
 
 import json
 import re
-from pathlib import PurePath
+from contextlib import suppress
+from pathlib import Path, PurePath
 from xml.sax.saxutils import escape
 
 from gpsim.errors import DataError
@@ -39,6 +40,13 @@ def in_template(label: str, name: PurePath, opening: str, before: str) -> str:
         text = label.replace('"', '""')
         return text if quote else f'"{text}"'
     return _without(rf"[\x00-\x1f\x85\u2028\u2029{quote}]", label, name)
+
+
+def is_script(path: Path) -> bool:
+    """By its suffix, or its first line."""
+    with suppress(OSError), path.open("rb") as file:
+        return path.suffix.lower() in _SCRIPTS | _BATCH_FILES or file.read(2) == b"#!"
+    return False
 
 
 def check_argument(label: str, program: str) -> None:

@@ -58,7 +58,16 @@ class ResultFormat:
         """Why the text has no result, as the end of a sentence about it."""
         if not (shown := ending(text)):
             return "is empty."
-        if "," in shown and ResultFormat(self.patterns, ",", {}).read(text, {}) is not None:
+        with_comma = matched(text, self.patterns, ",") if self.patterns else result_in(text, ",")
+        *_, above, last = "", "", *text.strip().splitlines()
+        if (
+            "," in last
+            and last.count(",") == above.count(",")
+            and "=" not in last
+            and not self.patterns
+        ):
+            return f"does not end with a CSV header and just one row, but with {shown!r}."
+        if "," in shown and with_comma is not None:
             return (
                 f"ends with {shown!r}. If the comma is a decimal mark, give --decimal , on the "
                 'command line, or decimal="," in Python.'

@@ -181,6 +181,37 @@ def test_deleted_rows_stay_deleted_but_can_be_had_back(job):
     check_every_run_is_there()
 
 
+def test_rows_are_set_aside_also_if_only_the_names_are_left(job):
+    job()
+    Path(FILE).write_text(lines_of(FILE)[0] + "\n")
+    job(1)
+    assert len(lines_of("made.removed.csv")) == len(lines_of(FILE)) == 5
+
+
+def test_another_commands_unsaved_copy_is_named_and_left(command, job):
+    job()
+    Path(FILE).rename("made.unsaved.csv")
+    assert command(f"{RUN} {PROGRAM} -v").refused("made.unsaved.csv was left by an earlier job")
+    check_every_run_is_there("made.unsaved.csv")
+
+
+def test_runs_that_met_in_a_file_get_their_own_results(command):
+    script('echo "$1"7 > out; sleep 0.15; cat out')
+    Path("plan.csv").write_text("x\n1\n2\n3\n4\n5\n")
+    assert "overwrites out" in command(f"{RUN} --jobs 2 -- ./model {{x}}").err
+    table = pd.read_csv(FILE)
+    assert len(table) == 5 and (table["y"] == 10 * table["x"] + 7).all()
+
+
+def test_two_columns_with_an_outputs_name_are_refused(command, job):
+    job()
+    table = pd.read_csv(FILE)
+    table.insert(0, "y", table["y"] * 60, allow_duplicates=True)
+    table.to_csv(FILE, index=False)
+    for line in f"{RUN} --seed 1 {PROGRAM}", f"fit {FILE}":
+        assert command(line).refused("several columns called 'y'")
+
+
 def test_deleting_the_file_starts_afresh(job):
     job()
     Path(FILE).unlink()
@@ -361,6 +392,24 @@ def test_the_first_format_takes_the_same_edits(command, name):
         assert runs[result].mean.astype(int).tolist() == [1, 3]
         assert command(f"{RUN} -- ./model {{n}} {{seed}}").status == 0
     assert len(lines_of("calls")) == 1
+
+
+def test_in_the_first_format_a_formula_is_no_output():
+    table = pd.read_csv(SAVED / "runs-1.csv")
+    table.insert(3, "minutes", table["y"].fillna(0) * 60)
+    table.to_csv(FILE, index=False)
+    runs = gpsim.read_runs(FILE)
+    assert runs.outputs == ("y",) and len(runs.failed) == 2
+
+
+def test_in_the_first_format_a_new_run_shows_that_a_moved_column_is_an_output(command):
+    script("""echo "cost = $1, wait = 0.$2" """)
+    rows = [f"1,1,{seed},0.{seed},0,,./model '{{n}}' '{{seed}}',abcdefgh" for seed in (5, 6)]
+    Path(FILE).write_text("\n".join(["n,cost,seed,wait,exit_status,error,command,plan", *rows, ""]))
+    Path("plan.csv").write_text("n\n2\n")
+    command(f"{RUN} -- ./model {{n}} {{seed}}")
+    runs = gpsim.read_runs(FILE)
+    assert runs.inputs == ("n",) and runs["cost"].count.tolist() == [2, 1]
 
 
 def test_in_the_first_format_replications_tell_a_moved_output_from_an_input():

@@ -73,7 +73,7 @@ def test_a_pattern_also_looks_in_the_error_output():
         ("4,2", {}, "--decimal ,"),
         ("wait = 1,234", {}, "--decimal ,"),
         ("wait = 4.2ms", {}, "--pattern"),
-        ("t,wait\n1,4.2\n2,4.3", {}, "does not end with"),
+        ("t,wait\n1,4\n2,3", {}, "just one row"),
         ("wait = 4.2\nbroke off", {}, "does not end with"),
         ("4", {"pattern": "Wait: (.*)"}, "matches the pattern"),
     ],

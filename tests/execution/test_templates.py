@@ -105,6 +105,20 @@ def test_runs_that_meet_in_the_current_folder_take_turns(left_by_a_trial, templa
     assert caught[0].message.options.keys() == {"template", "copy"}
 
 
+def test_also_in_a_scripts_own_folder_and_a_file_that_shows_no_setting():
+    Path("elsewhere").mkdir()
+    script('cd "$(dirname "$0")"; echo $(($1 * 10)) > out; sleep 0.15; cat out', "elsewhere/wrap")
+    with pytest.warns(FitWarning, match="Every run overwrites out"):
+        assert is_right(Program(["elsewhere/wrap", "{n}"], copy="data"), journal="runs.jsonl")
+    assert gpsim.read_runs("runs.jsonl").mean.tolist() == [10 * n for n in DESIGN["n"]]
+
+
+def test_a_script_that_is_edited_during_a_job_stays_beside_its_neighbours():
+    Path("a.sh").write_text('echo "#" >> "$0"; echo $(($1 * $(cat "${0%/*}/data/factor"))) > out\n')
+    with pytest.warns(FitWarning, match="'a.sh' changed while"):
+        assert is_right(Program(["sh", "a.sh", "{n}"], result="out"))
+
+
 @pytest.mark.filterwarnings("error")
 def test_logs_and_files_of_each_runs_own_are_no_reason_to_take_turns():
     text = 'echo "$1 $2" >> calls; echo "n = $1" | tee "in_$1" > "$$.ini"; ./model "$$.ini"'

@@ -1,6 +1,7 @@
 """Which columns of a file of runs are gpsim's own, the inputs, the outputs and the user's."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -79,6 +80,8 @@ class Columns:
         for same in str, folded:
             for name in wanted:
                 alike = [i for i, each in free.items() if same(each) == same(name)]
+                if len(alike) > 1 and name not in found:
+                    raise DataError(f"It has several columns called {name!r}. Rename your own.")
                 if alike and name not in found:
                     free.pop(found.setdefault(name, alike[0]))
         return {name: found[name] for name in wanted if name in found}
@@ -90,7 +93,11 @@ class Columns:
                 self.inferred.remove(each)
                 positions[name] = positions.pop(each)
                 return True
-        positions |= self.find(header, [name])
+        if name in self.doubtful and positions is self.outputs:
+            self.doubtful.remove(name)
+            self.inputs.pop(name)
+        with suppress(DataError):  # Several have it. A finished run must be written all the same.
+            positions |= self.find(header, [name])
         return name in positions
 
     def make_room(self, position: int) -> None:
@@ -124,6 +131,8 @@ class Columns:
                 full[name] = i
             if _holds_numbers(runs.iloc[:, i]) and not (is_full and len(failed)):
                 numeric[name] = i
+        # A column that failed runs have too is a formula, unless results were typed in by hand.
+        numeric = {n: i for n, i in numeric.items() if any(failed.iloc[:, i] == "")} or numeric
         between = set(range(seed + 1, last[0]))
         is_in_order = last == list(range(last[0], last[0] + len(last)))
         if is_in_order and between & {*numeric.values(), *self.outputs.values()}:

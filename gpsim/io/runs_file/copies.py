@@ -24,31 +24,33 @@ class Copies:
         self.removed = Stored(path.with_name(f"{path.stem}.removed{path.suffix}"))
         self.backup = Stored(path.with_name(f".{path.name}.backup"))
 
-    def bring_back(self, ledger: Ledger, known: Labels) -> None:
-        """Add the runs that the file lost by no wish of the user's, and set aside the others."""
-        if unsaved := ledger_in(self.unsaved, known):
-            if runs := ledger.lacking(unsaved.runs.values()):
-                warn(f"Took {_counted(runs)} from {self.unsaved.path.name} into {self.path.name}.")
-        else:
-            runs = self._lost_to_a_save(ledger, known)
+    def merge(self, unsaved: Ledger, ledger: Ledger) -> None:
+        """Add the runs that only the unsaved copy has."""
+        if runs := ledger.lacking(unsaved.runs.values()):
+            warn(f"Took {_counted(runs)} from {self.unsaved.path.name} into {self.path.name}.")
         for run in runs:
             ledger.add(run)
 
-    def _lost_to_a_save(self, ledger: Ledger, known: Labels) -> list[Run]:
-        """An older view lacks just the last runs, and was saved for the sake of some other edit."""
+    def bring_back(self, ledger: Ledger, known: Labels) -> None:
+        """Add the runs that a save of an older view lost, and set aside those that were deleted.
+
+        An older view lacks just the last runs, and was saved for the sake of some other edit.
+        """
         backup = None
         with suppress(DataError):  # It is gpsim's alone, and the next job writes it anew.
-            backup = ledger_in(self.backup, known) if ledger.sheet.lines else None
+            backup = ledger_in(self.backup, known)
         results = [run for run in backup.runs.values() if run.entry.output] if backup else []
         if not backup or not (gone := ledger.lacking(results)):
-            return []
+            return
         lacks = f"{self.path.name} lacks {_counted(gone)} that gpsim had written to it"
         if gone == results[-len(gone) :] != results and ledger.is_edited(backup):
             warn(
                 f"{lacks}, as when a spreadsheet saves an older view. They are put back. If you "
                 "meant to delete them, do so again."
             )
-            return gone
+            for run in gone:
+                ledger.add(run)
+            return
         removed = ledger_in(self.removed, known) or Ledger.empty()
         for run in removed.lacking(gone):
             removed.add(run)
@@ -57,7 +59,6 @@ class Copies:
             f"{lacks}. They are kept in {self.removed.path.name}. If you did not mean to delete "
             f"them, rename that to {self.unsaved.path.name}, and the next job puts them back."
         )
-        return []
 
     def tell_what_is_lacking(self, notes: list[str]) -> None:
         """For one who only reads the file."""

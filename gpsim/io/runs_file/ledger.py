@@ -1,6 +1,7 @@
 """A file of runs in memory: its runs, and the only edits that gpsim makes to it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 from gpsim.execution.cells import cell_of
@@ -59,6 +60,19 @@ class Ledger:
         cells |= {columns.own[role]: value for role, value in own.items()}
         self.runs[len(self.sheet.rows)] = run
         self.sheet.append([self._cell(cells.get(i)) for i in range(len(self.sheet.header))])
+
+    def withdraw(self, key: tuple[str, int]) -> None:
+        """Clear a run's result, so that `tidy` puts that of its next attempt there."""
+        for place, run in self.runs.items():
+            if run.entry.key == key:
+                cells = enumerate(self.sheet.rows[place])
+                self.sheet.rows[place] = [
+                    "" if i in self.columns.outputs.values() else c for i, c in cells
+                ]
+                self.runs[place] = run._replace(
+                    entry=replace(run.entry, output=None, error=NO_RESULT)
+                )
+        self.sheet.changed()
 
     def lacking(self, runs: Iterable[Run]) -> list[Run]:
         """Those of the runs that have no row here, or none with their result."""

@@ -19,17 +19,19 @@ def altered(rows: Collection[Entry], runs: Collection[Entry]) -> dict[Key, Entry
     That has the row's seed and, to the digits that the row has, its setting. Common random numbers
     give a seed to many runs, and then it is the nearest.
     """
-    exact = {row.key for row in rows} & {run.key for run in runs}
-    free, found = defaultdict(list), {}
+    exact, found = {row.key for row in rows} & {run.key for run in runs}, {}
+    # The runs that have no row yet: by seed, and by a rough setting too, which is quicker.
+    free: dict[object, dict[int, Entry]] = defaultdict(dict)
     for run in runs:
         if run.key not in exact:
-            free[run.seed].append(run)
+            free[run.seed][id(run)] = free[_roughly(run)][id(run)] = run
     for row in rows:
         if free[row.seed] and row.key not in exact and row.key not in found:
-            nearest = min(free[row.seed], key=partial(_distance, row))
+            candidates = free[_roughly(row)] or free[row.seed]
+            nearest = min(candidates.values(), key=partial(_distance, row))
             if all(_is_saved_as(v, row.inputs.get(name)) for name, v in nearest.inputs.items()):
                 found[row.key] = nearest
-                free[row.seed].remove(nearest)
+                del free[nearest.seed][id(nearest)], free[_roughly(nearest)][id(nearest)]
     return found
 
 
@@ -56,6 +58,11 @@ def lacking(rows: Collection[Run], runs: Iterable[Run]) -> list[Run]:
         return any(row.output or not run.output for row in found[run.key])
 
     return [run for run in runs if not is_there(run.entry)]
+
+
+def _roughly(run: Entry) -> tuple[object, ...]:
+    values = (value for _, value in sorted(run.inputs.items()))
+    return run.seed, *(value if isinstance(value, str) else f"{value:.3g}" for value in values)
 
 
 def _distance(row: Entry, run: Entry) -> float:

@@ -61,8 +61,10 @@ class RunsFile(Record):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.lock.acquire()
             self._ledger = self._own(ledger_in(self._file, self._known))
-            self._copies.bring_back(self._ledger, self._known)
-            self._ledger = self._own(self._ledger)
+            unsaved = self._own(ledger_in(self._copies.unsaved, self._known), self._copies.unsaved)
+            self._copies.merge(unsaved, self._ledger)
+            if self._file.content.strip():  # Or the user has moved or deleted it, to start afresh.
+                self._copies.bring_back(self._ledger, self._known)
             self._save()
         for entry, plan, _ in self._ledger.runs.values():
             if entry.output or not (self.has_tried(entry) and self._entries[entry.key].output):
@@ -140,6 +142,8 @@ class RunsFile(Record):
 
     def record(self, entry: Entry) -> None:
         """A run that is made again is appended too, and `close` removes its old row."""
+        if self.has_tried(entry) and self._entries[entry.key].output:
+            self._ledger.withdraw(entry.key)  # This job made it, and it met another run in a file.
         self._plans[entry.key], self._entries[entry.key] = self.plan, entry
         self._excused.discard(entry.key)
         self._ledger.add(Run(entry, self.plan, self._command))
@@ -178,7 +182,7 @@ class RunsFile(Record):
             entries = (renamed.get(key, row) for key, row in self._entries.items())
             self._entries = {row.key: row for row in entries}
 
-    def _own(self, ledger: Ledger | None) -> Ledger:
+    def _own(self, ledger: Ledger | None, copy: Stored | None = None) -> Ledger:
         """The ledger if its runs are this command's, or a new one in place of mere failures."""
         if ledger is None:
             return Ledger.empty()
@@ -193,8 +197,8 @@ class RunsFile(Record):
         rows = [place for place, row in enumerate(ledger.sheet.rows) if any(row)]
         if all(map(ledger.is_disposable, rows)) and not ledger.sheet.above.strip("\ufeff"):
             return Ledger.empty()
-        if self._copies.unsaved.content:
-            reason += f". Its runs include those in {self._copies.unsaved.path.name}"
+        if copy:
+            raise DataError(f"{copy.path} was left by an earlier job, and {reason}. Rename it.")
         raise self.refusal(reason)
 
     def _save(self, is_last: bool = False) -> None:
