@@ -164,11 +164,14 @@ def _entries(tops: list[str]) -> Iterator[os.DirEntry[str]]:
 def _may_be_shared(
     name: str, then: _File | None, now: _File, ours: Values, others: list[Values]
 ) -> bool:
-    """Whether a file was overwritten during a run, or was made for another run meanwhile."""
-    if then is not None:
-        return now.start != then.start and not now.extends(then)
-    if _TEMPORARY.search(name) or _is_anothers(name, ours, others):
+    """Whether a file was overwritten during a run, or was written for another run meanwhile."""
+    if then is None:
+        if _TEMPORARY.search(name) or _is_anothers(name, ours, others):
+            return False
+    elif now.extends(then):
         return False
+    elif now.start != then.start:
+        return True
     return _is_anothers(now.start.decode(errors="replace").replace("\0", ""), ours, others)
 
 
