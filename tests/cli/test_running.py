@@ -347,8 +347,9 @@ def test_another_file_or_one_in_use_is_left_alone(command):
     assert lines_of("runs.csv") == before and not lines_of("calls")
 
 
-def test_the_first_release_of_the_file_is_read_and_resumed(command):
-    shutil.copy(HERE / "saved/runs-1.csv", "made.csv")
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_format_of_the_file_is_read_and_resumed(command, version):
+    shutil.copy(HERE / f"saved/runs-{version}.csv", "made.csv")
     before, runs = lines_of("made.csv"), gpsim.read_runs("made.csv")
     assert runs.count.tolist() == [2, 1] and runs.failed == ({"n": 2},) * 2
     assert command(f"{RUN} {PROGRAM}").status == 0
