@@ -2,18 +2,15 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from gpsim.errors import DataError
 from gpsim.execution import quoting
-from gpsim.execution.placeholders import filled, names_in
+from gpsim.execution.placeholders import Values, filled, names_in
 from gpsim.execution.workspace import Workspace
-
-type Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)

@@ -84,9 +84,11 @@ def value_in(cell: str) -> int | float | str:
 
 
 def csv_of(rows: Iterable[Iterable[object]]) -> str:
-    lines = []
-    for row in rows:
-        line = io.StringIO()
-        csv.writer(line).writerow(map(cell_of, row))  # With this dialect, it quotes \r as well.
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
+    return "".join(csv_line(map(cell_of, row)) + "\n" for row in rows)
+
+
+def csv_line(cells: Iterable[str], separator: str = ",") -> str:
+    """One row, without its line end."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=separator).writerow(cells)  # This dialect quotes \r as well.
+    return line.getvalue().removesuffix("\r\n")

@@ -35,7 +35,8 @@ def checked_command(program: Program, inputs: Collection[str]) -> Command:
             "each run. Leave it out, or rename it."
         )
     check_settings(program, [dict.fromkeys(inputs, 0)])
-    if unused := [name for name in inputs if name not in placeholders_of(program)]:
+    placeholders = placeholders_of(program)
+    if unused := [name for name in inputs if name not in placeholders]:
         braced = listed(f"{{{name}}}" for name in unused)
         warn(f"The command lacks {braced}, so the program cannot tell such settings apart.")
     form = program._format

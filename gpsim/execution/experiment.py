@@ -77,7 +77,7 @@ class Experiment:
             raise DataError(f"simulator must be a function (inputs, rng); got {simulator!r}.")
         self._simulator, self._executor = simulator, as_executor(executor)
         self._label = "Runs" if progress else None
-        self._is_program, self._job = isinstance(simulator, Program), uuid4().hex
+        self._job = uuid4().hex
         known = checked_command(simulator, inputs) if isinstance(simulator, Program) else simulator
         self.seed = seeded(rng)[1]
         if not isinstance(journal, Record | None):
@@ -145,13 +145,13 @@ class Experiment:
         """Of the latest batch."""
         ended = [entry for entry in self._batch if entry]
         failures = Failures([entry for entry in ended if entry.output is None], len(ended))
-        return replace(failures, repeat="program(inputs, seed)") if self._is_program else failures
+        return replace(failures, repeat="program(inputs, seed)") if self._program else failures
 
     def stream(self, *labels: int | str) -> int:
         """The seed of the stream with these labels: 53 bits, which any JSON reader keeps whole."""
         digest = hashlib.sha256(json.dumps([self.seed, *labels]).encode()).digest()
         seed = int.from_bytes(digest[:8]) >> 11
-        return seed % LARGEST_SEED + 1 if self._is_program else seed
+        return seed % LARGEST_SEED + 1 if self._program else seed
 
     def streams(self, *labels: int | str) -> Iterator[int]:
         """A seed for each replication. A program has so few that a repeat must be passed over."""
@@ -251,7 +251,7 @@ class Experiment:
             return len(self._streak) >= self._patience
         # With no success to try again, a streak ends the job, so it has to be longer.
         every_site = _OF_THE_SETTING.match(self._streak[-1].cause)
-        least = _FIRST_RUNS if self._is_program else 2 * self._patience
+        least = _FIRST_RUNS if self._program else 2 * self._patience
         return len(self._streak) >= max(least, self._sites if every_site else 0)
 
     def _check_for_outage(self) -> None:

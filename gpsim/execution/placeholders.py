@@ -8,6 +8,9 @@ import numpy as np
 
 from gpsim.errors import DataError, unknown_name
 
+type Values = Mapping[str, Any]
+"""A run's inputs and its seed, by the names that stand in braces."""
+
 SEED = "seed"
 _BRACES = re.compile(r"\{\{([^{}]+)\}\}|(?<!\$)\{([^{}]+)\}")  # ${name} is the shell's.
 _NAME = re.compile(r"[^\W\d][\w.-]*")

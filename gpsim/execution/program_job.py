@@ -10,7 +10,7 @@ from gpsim.errors import FitWarning, issue, listed, warn, withheld
 from gpsim.execution import display
 from gpsim.execution.command import any_values, check_settings, files_of
 from gpsim.execution.entry import Entry
-from gpsim.execution.placeholders import SEED
+from gpsim.execution.placeholders import SEED, Values
 from gpsim.execution.program import Program
 from gpsim.execution.quoting import is_script
 from gpsim.execution.result_format import described
@@ -31,24 +31,15 @@ class ProgramJob:
         records: Collection[Path],
         show_first: bool,
     ) -> None:
-        files = files_of(program, inputs)
-        self.program, self.versions = program._for_job(files), Versions(files)
+        arguments, values = program._arguments, any_values(inputs)
+        scratch = arguments.scratch_files(values) if program._has_own_folder else {}
+        self.program = program._for_job(scratch)
+        self.versions = Versions(files_of(program, inputs))
+        self._folders = SharedFolders(
+            _shared_folders(program, values), [*records, *scratch.values()]
+        )
         self._told: set[str] = set()
         self._show_first = show_first
-        arguments = program._arguments
-        folders = [] if program._has_own_folder else [arguments.workspace.home]
-        # A script may go to its own folder, unless it is a copy or a command of the system's.
-        named = arguments.shared_files(any_values(inputs))
-        if Path(program.arguments[0]).name != program.arguments[0]:
-            named |= {"": arguments.workspace.home / program.arguments[0]}
-        scripts = [
-            path
-            for path in named.values()
-            if is_script(path) and not arguments.workspace.place_of(str(path))
-        ]
-        folders += [path.resolve().parent for path in scripts]
-        copied = arguments.scratch_files(any_values(inputs)) if program._has_own_folder else {}
-        self._folders = SharedFolders(dict.fromkeys(folders), [*records, *copied.values()])
 
     def share_folders(self, job: str) -> None:
         """Have the runs of the job with this name take turns, if they overwrite the same file."""
@@ -88,6 +79,20 @@ class ProgramJob:
             if (topic := getattr(doubt, "topic", str(doubt))) not in self._told:
                 self._told.add(topic)
                 issue(doubt)
+
+
+def _shared_folders(program: Program, values: Values) -> list[Path]:
+    """Where runs may meet: in the folder that they start in, and in that of any script.
+
+    A script that each run has a copy of does not count, nor does a command of the system's.
+    """
+    arguments, files = program._arguments, program._arguments.workspace
+    named = list(arguments.shared_files(values).values())
+    if Path(name := program.arguments[0]).name != name:
+        named.append(files.home / name)
+    scripts = [path for path in named if is_script(path) and not files.place_of(str(path))]
+    start = [] if program._has_own_folder else [files.home]
+    return list(dict.fromkeys([*start, *(path.resolve().parent for path in scripts)]))
 
 
 def guarded[T](

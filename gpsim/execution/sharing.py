@@ -9,16 +9,15 @@ again alone. If it then overwrites that file itself, all further runs are made o
 import os
 import re
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpsim.errors import Message, Option, warn
-from gpsim.execution.placeholders import SEED
+from gpsim.execution.placeholders import SEED, Values
 
-type Values = Mapping[str, Any]
 type _Files = dict[str, _File]
 
 _MOST_FILES = 2000  # Of those nearest the top of the folders. More would slow the runs.

@@ -350,6 +350,12 @@ def test_text_in_a_numeric_input_does_not_make_labels_of_it(command, job, slip):
     assert command(f"{RUN} --seed 1 {PROGRAM}").refused("row 3")
 
 
+def test_an_input_whose_cells_were_cleared_is_not_left_out_of_a_fit(command, job):
+    job()
+    pd.read_csv(FILE).assign(rule="").to_csv(FILE, index=False)
+    assert command(f"fit {FILE}").refused("input 'rule' is empty")
+
+
 def test_without_an_input_the_file_is_refused_untouched(command, job):
     job()
     pd.read_csv(FILE).drop(columns="x").to_csv(FILE, index=False)

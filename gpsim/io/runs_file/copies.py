@@ -36,6 +36,8 @@ class Copies:
 
         An older view lacks just the last runs, and was saved for the sake of some other edit.
         """
+        if self.backup.read() == ledger.sheet.content:  # Nobody has touched the file.
+            return
         backup = None
         with suppress(DataError):  # It is gpsim's alone, and the next job writes it anew.
             backup = ledger_in(self.backup, known)

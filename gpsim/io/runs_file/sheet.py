@@ -12,6 +12,7 @@ from typing import Self
 import pandas as pd
 
 from gpsim.errors import DataError
+from gpsim.execution.cells import csv_line
 from gpsim.execution.encodings import unicode_encoding
 from gpsim.io.delimited import SAMPLE, extent
 from gpsim.io.sources import Row, check_shape, with_windows_bytes
@@ -125,12 +126,8 @@ class Sheet:
         self._content = None
 
     def _encoded(self, text: str, rows: list[list[str]]) -> bytes:
-        lines = [text]
-        for row in rows:
-            line = io.StringIO()
-            csv.writer(line, delimiter=self.separator).writerow(row)  # So it quotes \r as well.
-            lines.append(line.getvalue().removesuffix("\r\n") + self.newline)
-        return "".join(lines).encode(self.encoding, "surrogateescape")
+        text += "".join(csv_line(row, self.separator) + self.newline for row in rows)
+        return text.encode(self.encoding, "surrogateescape")
 
 
 def _headers(
